@@ -1,0 +1,77 @@
+"""The second smallest eigenvalue of the Laplacian."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphs.convert import as_network
+from graphs.network import Network
+
+_DENSE_NODES = 300
+
+
+def algebraic_connectivity(network: Any) -> float:
+    """The second smallest eigenvalue of the network's Laplacian: 0 if it is disconnected or one node.
+
+    >>> from graphs import complete
+    >>> round(algebraic_connectivity(complete(5)), 9)
+    5.0
+    """
+    network = as_network(network)
+    if network.n_nodes == 1 or len(network.component_sizes()) > 1:
+        return 0.0
+    # The Rayleigh quotient as a sum of squares keeps its relative accuracy however small the eigenvalue.
+    vector = _fiedler_vector(network)
+    squares = (vector[network.edges[:, 0]] - vector[network.edges[:, 1]]) ** 2
+    energy = squares.sum() if network.weights is None else squares @ network.weights
+    return float(energy / (vector.var() * len(vector)))
+
+
+def _fiedler_vector(network: Network) -> NDArray[np.float64]:
+    from scipy.sparse.csgraph import dijkstra
+
+    n, laplacian = network.n_nodes, network.laplacian()
+    laplacian /= laplacian.diagonal().max()
+    if n <= _DENSE_NODES:
+        return np.linalg.eigh(laplacian.toarray())[1][:, 1]
+    start = np.random.default_rng(0).standard_normal(n)
+    # Long, thin networks factorise cheaply and iterate slowly. For well-knit ones it is the reverse.
+    depth = dijkstra(network.adjacency(), indices=0, unweighted=True).max()
+    if depth <= 3 * math.log2(n) and (vector := _by_iteration(laplacian, start)) is not None:
+        return vector
+    return _by_factorisation(laplacian, start)
+
+
+def _by_iteration(laplacian: Any, start: NDArray[np.float64]) -> NDArray[np.float64] | None:
+    """Preconditioned LOBPCG, or None if it does not settle."""
+    from scipy.sparse import diags_array
+    from scipy.sparse.linalg import lobpcg
+
+    jacobi, constant = diags_array(1 / laplacian.diagonal()), np.ones((len(start), 1))
+    vector, value = start[:, None], 1.0
+    for _ in range(12):
+        with warnings.catch_warnings(action="ignore"):  # it warns at the iteration limit, judged below
+            (value,), vector = lobpcg(
+                laplacian, vector, M=jacobi, Y=constant, tol=1e-6 * value, maxiter=400, largest=False
+            )
+        if np.linalg.norm(laplacian @ vector - value * vector) <= 1e-5 * value:
+            return vector[:, 0]
+    return None
+
+
+def _by_factorisation(laplacian: Any, start: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Lanczos on the pseudo-inverse, which is applied by grounding node 0."""
+    from scipy.sparse.linalg import LinearOperator, eigsh, splu
+
+    factors = splu(
+        laplacian[1:, 1:].tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+    )
+
+    def solve(b: NDArray[np.float64]) -> NDArray[np.float64]:
+        x = np.append(0, factors.solve((b - b.mean())[1:]))
+        return x - x.mean()
+
+    return eigsh(LinearOperator(laplacian.shape, solve, dtype=float), 1, v0=start, tol=1e-9)[1][:, 0]
