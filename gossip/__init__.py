@@ -1,0 +1,48 @@
+"""Simulate randomized gossip on a network, and compare how methods converge."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING
+
+# Names load on first use, so that `gossip --help` does not wait for Numba.
+_HOMES = {
+    "average": "api",
+    "PRG": "consensus",
+    "MPRG": "consensus",
+    "SMPRG": "consensus",
+    "compare": "core.comparison",
+    "ConvergenceWarning": "core.errors",
+    "InputError": "core.errors",
+    "Result": "core.result",
+    "Table": "core.table",
+    "read_graph": "files.networks",
+    "load": "files.runs",
+    "save": "files.runs",
+    "plot": "plots",
+}
+__all__ = sorted(_HOMES)
+
+if TYPE_CHECKING:
+    from gossip.api import average as average
+    from gossip.consensus import MPRG as MPRG
+    from gossip.consensus import PRG as PRG
+    from gossip.consensus import SMPRG as SMPRG
+    from gossip.core.comparison import compare as compare
+    from gossip.core.errors import ConvergenceWarning as ConvergenceWarning
+    from gossip.core.errors import InputError as InputError
+    from gossip.core.result import Result as Result
+    from gossip.core.table import Table as Table
+    from gossip.files.networks import read_graph as read_graph
+    from gossip.files.runs import load as load
+    from gossip.files.runs import save as save
+    from gossip.plots import plot as plot
+else:
+
+    def __getattr__(name):
+        if name == "__version__":
+            return _import_module("importlib.metadata").version("gossip-sim")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'gossip' has no attribute {name!r}")
+        return getattr(_import_module(f"gossip.{_HOMES[name]}"), name)
+
+    def __dir__():
+        return __all__

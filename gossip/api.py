@@ -1,0 +1,75 @@
+"""The jobs: each checks its input, picks a stepper and hands it to the loop."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from gossip.consensus import PROTOCOLS
+from gossip.consensus.problem import Frame, connected_network, edge_schedule, node_values
+from gossip.consensus.stepper import Draws, LocalConsensus
+from gossip.core.loop import run
+from gossip.core.result import Result
+from gossip.core.specs import Count, Interval, Method, checked, parse_method
+from gossip.core.streams import choose_seed
+
+MAX_EXCHANGES = 10**10
+
+
+def average(
+    net: Any,
+    values: Any = None,
+    method: str | Method = "mprg",
+    *,
+    tol: float = 1e-10,
+    max_steps: int | None = None,
+    seed: int | None = None,
+    schedule: ArrayLike | None = None,
+) -> Result:
+    """Let the nodes of a network find the average of their values by pairwise gossip.
+
+    Args:
+        net: A connected `graphs.Network`, NetworkX graph or sparse adjacency matrix. Edges are drawn
+            uniformly, unless it is a Network with weights.
+        values: A number or a vector for each node, in node order or as a mapping from label. By default
+            uniform on (0, 1), drawn from the seed.
+        method: A spec such as `"mprg:beta=0.4"`, or an object such as `gossip.MPRG(beta=0.4)`.
+        tol: Stop when |x - x*|^2 / |x0 - x*|^2 is at most this. With 0, take exactly `max_steps` steps.
+        max_steps: The most exchanges to make. By default 10^10.
+        seed: Fixes the result. By default one is drawn and reported.
+        schedule: Indices into `net.edges` to replay instead of drawing edges. The run ends with it.
+
+    Raises:
+        InputError: The input cannot be used. No work has been done.
+
+    Warns:
+        ConvergenceWarning: The run ended above `tol`; `status` says how.
+
+    >>> import gossip, graphs
+    >>> result = gossip.average(graphs.line(3), [0, 3, 9], seed=0)
+    >>> result.status, result.x.round(3)
+    ('converged', array([4., 4., 4.]))
+    """
+    protocol = parse_method(method, PROTOCOLS)
+    tol, seed = checked(tol, "tol", Interval(0)), choose_seed(seed)
+    max_steps = MAX_EXCHANGES if max_steps is None else checked(max_steps, "max_steps", Count())
+    network = connected_network(net)
+    values = node_values(values, network, seed)
+    edges = None if schedule is None else edge_schedule(schedule, network)
+    protocol = protocol.resolve(network)
+
+    frame = Frame(values)
+    stepper = LocalConsensus(protocol, network, frame, Draws(network, seed, edges), seed)
+    outcome = run(
+        stepper, str(protocol), seed, tol, max_steps if edges is None else min(max_steps, len(edges))
+    )
+    x, drift = frame.restore(stepper.deviations(outcome.steps))
+    inputs = {
+        "net": network,
+        "values": values,
+        "method": outcome.method,
+        "tol": tol,
+        "max_steps": max_steps,
+        "seed": seed,
+        "schedule": edges,
+    }
+    return Result(**vars(outcome), x=x, mean=frame.mean, drift=drift, job="average", inputs=inputs)

@@ -1,0 +1,117 @@
+"""An averaging problem: its input checked, and its values brought to a safe scale."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.consensus.protocol import Floats
+from gossip.core.errors import InputError, as_input_error, listed
+from gossip.core.labels import in_node_order
+from gossip.core.streams import stream_key, uniform
+from graphs import Network
+from graphs.convert import as_network
+from graphs.limits import require_memory
+from graphs.network import counted
+
+
+def connected_network(graph: Any) -> Network:
+    with as_input_error():
+        network = as_network(graph)
+    sizes = network.component_sizes()
+    if len(sizes) > 1:
+        raise InputError(
+            f"the network is disconnected, so its nodes cannot agree: it has {len(sizes):,} components, of "
+            f"sizes {listed(sizes)}. To go on with the largest, give --largest-component (in Python, "
+            "network.largest_component())."
+        )
+    return network
+
+
+def node_values(values: Any, network: Network, seed: int) -> Floats:
+    """A new (n,) or (n, width) array of finite numbers, in the order of the nodes."""
+    n = network.n_nodes
+    if values is None:
+        return uniform(stream_key(seed, "values"), n)
+    if hasattr(values, "iloc"):  # pandas: the index holds labels, unless it is the default numbering
+        if values.index.has_duplicates:
+            raise InputError(f"node {values.index[values.index.duplicated()][0]!r} has more than one value")
+        if list(values.index) != list(range(n)) or set(network.labels) == set(range(n)):
+            values = dict(zip(values.index, values.to_numpy(), strict=True))
+    if isinstance(values, Mapping):
+        values = in_node_order(values, network.labels)
+    try:
+        if np.iscomplexobj(values):
+            raise ValueError("give the real and imaginary parts as two columns")
+        if np.ma.is_masked(values):
+            raise ValueError("some are masked")
+        # The state, with momentum, and the copies on the way in and out.
+        require_memory(8 * 8 * np.size(values), f"a run on {np.size(values):,} values", InputError)
+        array = np.array(values, float, order="C")
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"values must be real numbers, equally many for each node: {error}") from None
+    if array.ndim not in (1, 2) or len(array) != n or array.size == 0:
+        raise InputError(
+            f"the network has {counted(n, 'node')}, so values must have shape ({n},) or ({n}, columns), "
+            f"not {array.shape}"
+        )
+    if not np.isfinite(array).all():
+        place = tuple(np.argwhere(~np.isfinite(array))[0])
+        raise InputError(f"values must be finite, and node {network.labels[place[0]]!r} has {array[place]}")
+    return array
+
+
+def edge_schedule(schedule: Any, network: Network) -> NDArray[np.int64]:
+    with as_input_error("schedule: "):
+        array = np.asarray(schedule)
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+        raise InputError("schedule must be a sequence of whole numbers, each the index of a row of edges")
+    if (outside := np.flatnonzero((array < 0) | (array >= network.n_edges))).size:
+        raise InputError(
+            f"schedule[{outside[0]}] is {array[outside[0]]}, but the edges are numbered 0 to {network.n_edges - 1}"
+        )
+    return array.astype(np.int64)
+
+
+class Frame:
+    """The units that the kernels work in: each column scaled by a power of two, less its mean.
+
+    The protocols commute with both changes. In these units squares neither overflow nor vanish, and
+    rounding shrinks with the disagreement instead of being set by the size of the mean.
+    """
+
+    def __init__(self, values: Floats) -> None:
+        self.shape = values.shape
+        columns = values.reshape(len(values), -1)
+        self.exponents = np.frexp(np.maximum(columns.max(axis=0), -columns.min(axis=0)))[1]
+        scaled = np.ldexp(columns, -self.exponents)
+        self.centre = scaled.mean(axis=0)
+        self.centre += (scaled - self.centre).mean(axis=0)
+        scaled -= self.centre
+        self.start = scaled
+        # Weights that turn the columns' sums of squares into the error relative to the start.
+        squares = np.einsum("ij,ij->j", scaled, scaled)
+        self.weights = np.zeros(len(squares))
+        if (moving := squares > 0).any():
+            self.weights[moving] = np.ldexp(1.0, 2 * (self.exponents[moving] - self.exponents[moving].max()))
+            self.weights /= self.weights @ squares
+
+    @property
+    def mean(self) -> Any:
+        return self.per_column(self.centre)
+
+    def per_column(self, numbers: Floats) -> Any:
+        """Back in the caller's scale: one number for scalar values, or else one for each column."""
+        with np.errstate(over="ignore"):
+            numbers = np.ldexp(numbers, self.exponents)
+        return numbers if len(self.shape) == 2 else float(numbers[0])
+
+    def restore(self, deviations: Floats) -> tuple[Floats, Any]:
+        """The values in the caller's units, written over `deviations`, and the drift of their mean."""
+        with np.errstate(over="ignore", invalid="ignore"):  # a diverged run may hold infinities
+            deviations += self.centre
+            drift = self.per_column((deviations - self.centre).mean(axis=0))
+            return np.ldexp(deviations, self.exponents, out=deviations).reshape(self.shape), drift

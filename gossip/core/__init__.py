@@ -1,0 +1,1 @@
+"""What every job shares: the run loop, results, method specs, random streams and errors."""

@@ -1,0 +1,98 @@
+"""How kernels are compiled and cached, and the few machine operations that Numba lacks."""
+
+import zlib
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, register_jitable
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels never allocate, so they do without reference counts, which would cost more than an exchange.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+
+
+def inline(function: F) -> F:
+    """A piece of a kernel. It stays a plain Python function, and is inlined wherever a kernel calls it."""
+    return register_jitable(forceinline=True, **_OPTIONS)(function)
+
+
+def kernel(function: F, variant: str = "") -> F:
+    """Compile a function that releases the GIL, cached on disk where there is a place to write.
+
+    Numba judges a cache by the kernel's own file alone, and would miss a change to a piece inlined from
+    another. So the cached name includes a checksum of every file that has pieces, and the `variant`
+    that tells apart the closures of one factory.
+    """
+    function.__qualname__ = f"{function.__name__}_{variant}_{_checksum():x}"
+    try:
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+@cache
+def _checksum() -> int:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.parent.glob("*/*.py")))
+    return zlib.crc32(b"".join(source for source in sources if b"@inline" in source))
+
+
+@intrinsic
+def multiply_high(typing: Any, a: Any, b: Any) -> Any:
+    """The upper half of the 128-bit product of two unsigned 64-bit integers."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        wide = ir.IntType(128)
+        product = builder.mul(*(builder.zext(argument, wide) for argument in arguments))
+        return builder.trunc(builder.lshr(product, wide(64)), ir.IntType(64))
+
+    return types.uint64(types.uint64, types.uint64), generate
+
+
+@intrinsic
+def row_of(typing: Any, array: Any, index: Any, length: Any) -> Any:
+    """A pointer to a row of a contiguous array. Unlike `array[index]`, it gains from a constant length."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        return builder.gep(data, [builder.mul(arguments[1], arguments[2])])
+
+    return types.CPointer(array.dtype)(array, types.intp, types.intp), generate
+
+
+@intrinsic
+def as_integers(typing: Any, row: Any) -> Any:
+    """The same row with its words read as 64-bit integers, for counters kept beside floats."""
+    integers = types.CPointer(types.int64)
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], context.get_value_type(integers))
+
+    return integers(row), generate
+
+
+@intrinsic
+def prefetch(typing: Any, row: Any, column: Any) -> Any:
+    """Ask for the memory of `row[column]` without waiting for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = builder.bitcast(builder.gep(arguments[0], [arguments[1]]), ir.IntType(8).as_pointer())
+        word = ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [address.type], shape)
+        builder.call(function, [address, word(0), word(3), word(1)])  # to read, keep near, data
+
+    return types.void(row, types.intp), generate
+
+
+@inline
+def prefetch_row(array: Any, index: int, length: int) -> None:
+    row = row_of(array, index, length)
+    prefetch(row, 0)
+    if length > 1:
+        prefetch(row, length - 1)

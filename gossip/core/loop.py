@@ -1,0 +1,125 @@
+"""The run loop: stopping, tracing, progress and Ctrl-C for every job."""
+
+import math
+import warnings
+from bisect import bisect_left
+from time import perf_counter
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from gossip.core.errors import ConvergenceWarning
+from gossip.core.result import Outcome, Status, Trace
+from gossip.core.watch import current_watcher, stop_on_interrupt
+
+_DIVERGED = 1e8  # times the initial error
+_SLICE_SECONDS = 0.1
+
+
+class Reading(NamedTuple):
+    error: float
+    at_floor: bool = False  # further steps will not lower the error
+
+
+class Stepper(Protocol):
+    """A method at work on one problem. It is compiled and ready by the time the loop gets it."""
+
+    epoch: int
+    """A number of steps that costs a good deal more than one measurement."""
+
+    def advance(self, first: int, count: int) -> None:
+        """Take steps `first` to `first + count - 1`."""
+
+    def measure(self, steps: int, tol: float) -> Reading:
+        """The error now that `steps` steps have been taken."""
+
+    def advice(self, status: Status) -> str:
+        """The likely cause of this ending, and what to try."""
+
+
+class _Check(NamedTuple):
+    steps: int
+    seconds: float
+    error: float
+
+
+def run(stepper: Stepper, method: str, seed: int, tol: float, max_steps: int) -> Outcome:
+    """Step until the error is at most `tol`, or there is a reason to stop. `tol=0` takes every step."""
+    watcher = current_watcher()
+    checks: list[_Check] = []
+    steps, slice_steps, started = 0, 64, perf_counter()
+    with stop_on_interrupt(watcher.stop):
+        while True:
+            reading = stepper.measure(steps, tol)
+            checks.append(_Check(steps, perf_counter() - started, reading.error))
+            status = _verdict(reading, steps, tol, max_steps, watcher.stop.is_set())
+            if status:
+                break
+            # Checks depend on steps and errors alone, so the clock cannot change a result. Between two
+            # checks the work is cut into slices by the clock, to answer Ctrl-C and to report progress.
+            target = min(max_steps, steps + _stride(steps, reading.error, tol, max_steps, stepper.epoch))
+            while steps < target and not watcher.stop.is_set():
+                count, before = min(slice_steps, target - steps), perf_counter()
+                stepper.advance(steps, count)
+                steps += count
+                took = perf_counter() - before
+                if count == slice_steps or took > _SLICE_SECONDS:
+                    slice_steps = max(64, int(count * min(8, _SLICE_SECONDS / (took + 1e-9))))
+                if watcher.report:
+                    share = steps / max(steps, _expected_steps(checks, tol, max_steps))
+                    watcher.report(share, f"{steps:,} steps, error {reading.error:.1e}")
+
+    message = ""
+    if status != "converged" and not (status == "max_steps" and tol == 0):
+        ending = {"max_steps": "reached its step limit", "interrupted": "was interrupted"}.get(status, status)
+        message = f"{method} {ending} after {steps:,} steps, at error {reading.error:.2e}."
+        message = f"{message} {stepper.advice(status)}".strip()
+        if watcher.warn:
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+    return Outcome(
+        method=method,
+        status=status,
+        steps=steps,
+        error=reading.error,
+        seconds=checks[-1].seconds,
+        seed=seed,
+        message=message,
+        trace=Trace(*map(np.array, zip(*checks, strict=True))),
+    )
+
+
+def _verdict(reading: Reading, steps: int, tol: float, max_steps: int, stopped: bool) -> Status | None:
+    error, finished = reading.error, steps >= max_steps
+    if not math.isfinite(error) or (error > _DIVERGED and (tol > 0 or finished)):
+        return "diverged"
+    if error <= tol and (tol > 0 or steps == 0):
+        return "converged"
+    if reading.at_floor and tol > 0:
+        return "stalled"
+    if finished:
+        return "max_steps"
+    return "interrupted" if stopped else None
+
+
+def _stride(steps: int, error: float, tol: float, max_steps: int, epoch: int) -> int:
+    """Steps to the next check: about 1/32 of the whole run, narrowing to 1/256 as `tol` comes near."""
+    longest = max(max_steps // 64, epoch)
+    if tol == 0:
+        return longest
+    share = 1 / 16
+    if error < 1:
+        left = math.log(tol) / math.log(error) - 1  # in units of the steps so far
+        share = min(max(min(left / 2, (1 + left) / 32), 2**-8), 1 / 2)
+    # A power of two, so that the last bits of the error, which differ between engines, move no check.
+    shift = round(-math.log2(share))
+    return max(1, min(longest, max(steps >> shift, epoch >> max(0, shift - 4))))
+
+
+def _expected_steps(checks: list[_Check], tol: float, max_steps: int) -> float:
+    """Where the slope over the second half of the run meets `tol`."""
+    now = checks[-1]
+    then = checks[bisect_left(checks, (now.steps // 2,))]
+    if not 0 < tol < now.error < then.error:
+        return max_steps
+    slope = math.log(then.error / now.error) / (now.steps - then.steps)
+    return min(max_steps, now.steps + math.log(now.error / tol) / max(slope, 1e-300))

@@ -1,0 +1,35 @@
+"""Heavy-ball momentum at a cost that does not depend on the number of coordinates.
+
+Write w = beta (x - x-) / (1 - beta) for the distance that a coordinate has yet to coast. While no step
+touches it, w shrinks by beta each step and its resting place z = x + w stays fixed. A step that adds d
+to x adds d / (1 - beta) to z and to w, and then w shrinks as usual. So it is enough to keep z, w and the
+step of last contact, and to catch up with a power of beta.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.core.jit import inline, row_of
+from gossip.core.specs import Interval
+
+# Nearer to 1, x = z - w loses more than five digits and the table of powers passes 50 MB.
+BETA = Interval(0, 0.99999, "[]")
+_NEGLIGIBLE = 1e-25  # far below rounding, and far above the subnormal numbers, which are slow
+
+
+def powers_of(beta: float, usual_gap: float) -> NDArray[np.float64]:
+    """1, beta, beta^2, ... while they matter, for coordinates that are touched every `usual_gap` steps.
+
+    `decay` is fast when nearly all gaps fall inside the table, or nearly all beyond it. So a short
+    `usual_gap` gets a table padded with zeros.
+    """
+    count = math.ceil(math.log(_NEGLIGIBLE, beta)) if beta else 1
+    padding = int(8 * usual_gap) if usual_gap < 1000 else 0
+    return np.append(beta ** np.arange(count), np.zeros(padding))
+
+
+@inline
+def decay(powers: NDArray[np.float64], steps: int) -> float:
+    return row_of(powers, steps, 1)[0] if steps < len(powers) else 0.0

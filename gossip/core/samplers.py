@@ -1,0 +1,52 @@
+"""Weighted draws in O(1), by Walker's alias method."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.core.jit import inline, kernel, multiply_high
+from gossip.core.streams import bits
+
+_SLOT = np.dtype([("keep", np.float64), ("alias", np.int64)])
+
+
+def alias_table(weights: NDArray[np.float64]) -> NDArray[Any]:
+    """A table for drawing i in proportion to weights[i]: slot i gives i with chance `keep`, else `alias`."""
+    table = np.empty(len(weights), _SLOT)
+    scaled = weights / weights.max()
+    table["keep"], table["alias"] = scaled / scaled.mean(), np.arange(len(weights))
+    _pair_slots(table, np.flatnonzero(table["keep"] < 1), np.flatnonzero(table["keep"] >= 1))
+    return table
+
+
+@kernel
+def _pair_slots(table: NDArray[Any], light: NDArray[np.intp], heavy: NDArray[np.intp]) -> None:
+    """Fill each light slot from a heavy one. A heavy slot that becomes light is filled from the next."""
+    donor = 0
+    for slot in light:
+        while donor < len(heavy):
+            table[slot]["alias"] = heavy[donor]
+            table[heavy[donor]]["keep"] -= 1 - table[slot]["keep"]
+            if table[heavy[donor]]["keep"] >= 1 or donor == len(heavy) - 1:
+                break
+            slot = heavy[donor]
+            donor += 1
+
+
+@inline
+def weighted(key: np.uint64, k: int, table: NDArray[Any]) -> int:
+    """Draw k of a stream, from an alias table."""
+    # One product serves twice: its upper half picks the slot, and its lower half is a uniform fraction.
+    word, size = bits(key, k), np.uint64(len(table))
+    slot = multiply_high(word, size)
+    fraction = np.int64((word * size) >> np.uint64(11)) * 2.0**-53
+    alias = table[slot]["alias"]
+    return alias + (fraction < table[slot]["keep"]) * (np.int64(slot) - alias)  # no branch to mispredict
+
+
+@kernel
+def fill_weighted(out: NDArray[np.int64], key: np.uint64, first: int, table: NDArray[Any]) -> None:
+    """Write draws `first`, `first + 1`, ... into `out`."""
+    for place in range(len(out)):
+        out[place] = weighted(key, first + place, table)

@@ -1,0 +1,48 @@
+"""Counter-based random streams: draw k is a function of the seed, the stream and k alone.
+
+Draw k of a stream is output k of SplitMix64 (Steele, Lea and Flood, 2014) started at the stream's key.
+Anyone can compute any draw in any order, so a result does not depend on how a run is cut into pieces.
+"""
+
+import secrets
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.core.jit import inline, multiply_high
+from gossip.core.specs import Count, checked
+
+
+def choose_seed(seed: object) -> int:
+    return secrets.randbelow(10**9) if seed is None else checked(seed, "seed", Count())
+
+
+def stream_key(seed: int, stream: str) -> np.uint64:
+    """The key of the named stream. Different names give independent streams from one seed."""
+    return np.uint64(int.from_bytes(blake2b(f"{seed}/{stream}".encode(), digest_size=8).digest(), "little"))
+
+
+@inline
+def bits(key: np.uint64, k: Any) -> Any:
+    """Draw k as 64 random bits. Outside a kernel, k is an array of unsigned integers."""
+    z = key + np.uint64(k + 1) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inline
+def below(key: np.uint64, k: int, size: int) -> Any:
+    """Draw k as a uniform index below `size`, with a bias under size / 2^64."""
+    return multiply_high(bits(key, k), np.uint64(size))
+
+
+def uniform(key: np.uint64, count: int) -> NDArray[np.float64]:
+    """The first `count` draws as numbers strictly between 0 and 1."""
+    numbers = np.empty(count)
+    for start in range(0, count, 2**14):  # in pieces that stay in the cache
+        draws = bits(key, np.arange(start, min(start + 2**14, count), dtype=np.uint64))
+        numbers[start : start + 2**14] = ((draws >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52
+    return numbers

@@ -1,0 +1,112 @@
+"""What a comparison returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from statistics import median, median_low
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.core.result import Outcome
+
+
+class Curve(NamedTuple):
+    """The error over the trials at common points: its mean, and its least and greatest value."""
+
+    at: NDArray[np.float64]
+    mean: NDArray[np.float64]
+    low: NDArray[np.float64]
+    high: NDArray[np.float64]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Row:
+    """One method's trials.
+
+    Attributes:
+        method: The method's spec.
+        steps, seconds, error: Medians over the trials.
+        speedup: The first method's `steps` over this one's. None unless every trial of both converged.
+        converged: The share of the trials that converged.
+        trials: Each trial's outcome.
+    """
+
+    method: str
+    steps: int
+    seconds: float
+    speedup: float | None
+    converged: float
+    error: float
+    trials: tuple[Outcome, ...] = field(repr=False)
+
+    def curve(self, against: Literal["steps", "seconds"] = "steps") -> Curve:
+        """The mean error and its range. A trial that has ended keeps its last error."""
+        clocks = [getattr(trial.trace, against) for trial in self.trials]
+        end = max(clock[-1] for clock in clocks)
+        longest = next(clock for clock in clocks if clock[-1] == end)
+        at = np.union1d(np.linspace(0, end, 200), longest)
+        logs = [np.log(np.clip(trial.trace.error, 1e-300, 1e300)) for trial in self.trials]
+        errors = np.exp([np.interp(at, clock, log) for clock, log in zip(clocks, logs, strict=True)])
+        return Curve(at, errors.mean(axis=0), errors.min(axis=0), errors.max(axis=0))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Table:
+    """A comparison of methods. Printing it gives a plain table.
+
+    Attributes:
+        rows: One for each method, in the order given.
+        seed: The seed from which the trials' seeds derive.
+        interrupted: Whether Ctrl-C cut the comparison short. Rows then hold the trials that had finished.
+        job: The name of the function that ran, such as `average`.
+        inputs: The arguments of `compare` after the job, checked and complete.
+    """
+
+    rows: tuple[Row, ...]
+    seed: int
+    interrupted: bool
+    job: str
+    inputs: Mapping[str, Any] = field(repr=False)
+
+    @property
+    def messages(self) -> list[str]:
+        """For each method with trials that ended above the tolerance: why the first did, and how many."""
+        messages = ["The comparison was interrupted; it holds the trials run so far."] * self.interrupted
+        for row in self.rows:
+            if missed := [trial.message for trial in row.trials if trial.message]:
+                messages.append(f"{missed[0]} ({len(missed)} of {len(row.trials)} trials did not converge.)")
+        return messages
+
+    def __str__(self) -> str:
+        lines = [("method", "steps", "seconds", "speedup", "converged", "error")]
+        for row in self.rows:
+            speedup = "-" if row.speedup is None else f"{row.speedup:.2f}"
+            share = f"{sum(trial.converged for trial in row.trials)}/{len(row.trials)}"
+            lines.append(
+                (row.method, f"{row.steps:,}", f"{row.seconds:.4f}", speedup, share, f"{row.error:.1e}")
+            )
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join(
+            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in lines
+        )
+
+
+def summarise(groups: Sequence[Sequence[Outcome]]) -> tuple[Row, ...]:
+    """One row from each method's trials."""
+    rows: list[Row] = []
+    for trials in groups:
+        steps = round(median(trial.steps for trial in trials))
+        share = sum(trial.converged for trial in trials) / len(trials)
+        first_steps, first_share = (rows[0].steps, rows[0].converged) if rows else (steps, share)
+        row = Row(
+            method=trials[0].method,
+            steps=steps,
+            seconds=median(trial.seconds for trial in trials),
+            speedup=max(first_steps, 1) / max(steps, 1) if share == first_share == 1 else None,
+            converged=share,
+            error=median_low(trial.error for trial in trials),
+            trials=tuple(trials),
+        )
+        rows.append(row)
+    return tuple(rows)

@@ -1,0 +1,50 @@
+"""How a caller follows and stops the runs inside a block, without an argument on every job."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Watcher:
+    report: Callable[[float, str], None] | None = None  # takes the share done and a short description
+    stop: threading.Event = field(default_factory=threading.Event)
+    warn: bool = True  # False where the caller shows the outcomes' messages itself
+
+
+_current: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+
+
+def current_watcher() -> Watcher:
+    return _current.get() or Watcher()
+
+
+@contextmanager
+def watching(watcher: Watcher) -> Iterator[None]:
+    token = _current.set(watcher)
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+@contextmanager
+def stop_on_interrupt(stop: threading.Event) -> Iterator[None]:
+    """Let the first Ctrl-C set `stop`, so that a run ends between steps. A second one raises as usual."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def handle(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        stop.set()
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
