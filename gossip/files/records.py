@@ -1,0 +1,36 @@
+"""Results and tables as strict JSON: what `--json` prints, and the core of a saved run."""
+
+import math
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from gossip.core.result import Outcome, Result
+from gossip.core.table import Row, Table
+
+
+def strict(value: Any) -> Any:
+    """Plain Python for JSON, with null for the infinities of a diverged run."""
+    if isinstance(value, np.ndarray):
+        return [strict(each) for each in value.tolist()]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def outcome_record(outcome: Outcome) -> dict[str, Any]:
+    """Every field but the arrays as long as the problem or the run, and those that the job leaves unset."""
+    names = [each.name for each in fields(outcome) if each.name not in ("trace", "x", "inputs")]
+    values = {name: getattr(outcome, name) for name in [*names, "converged"]}
+    return {name: strict(value) for name, value in values.items() if value is not None}
+
+
+def row_record(row: Row) -> dict[str, Any]:
+    record = {each.name: strict(getattr(row, each.name)) for each in fields(row)}
+    return record | {"trials": [outcome_record(trial) for trial in row.trials]}
+
+
+def record(run: Result | Table) -> dict[str, Any]:
+    if isinstance(run, Result):
+        return outcome_record(run)
+    rows = [row_record(row) for row in run.rows]
+    return {"job": run.job, "seed": run.seed, "interrupted": run.interrupted, "rows": rows}

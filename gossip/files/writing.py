@@ -1,0 +1,99 @@
+"""Writing that loses nothing: checked beforehand, and all or nothing."""
+
+import csv
+import os
+import secrets
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from gossip.core.errors import InputError
+from gossip.files.numbers import is_number
+from gossip.files.text import fault
+from graphs import Network
+
+MATRIX_SUFFIXES = (".mtx", ".npz", ".csv")
+_DENSE_CELLS = 10**8
+
+
+def check_writable(path: Path) -> None:
+    """Make sure that `path` can be created, along with the folders above it, leaving no trace."""
+    with reporting(path):
+        above = next(folder for folder in path.absolute().parents if folder.exists())
+        with tempfile.TemporaryFile(dir=above):
+            pass
+
+
+def check_file(path: Path, suffixes: Sequence[str]) -> None:
+    if path.suffix.lower() not in suffixes:
+        raise fault(path, f"the name must end in one of {', '.join(suffixes)}")
+    check_writable(path)
+    if path.is_dir():
+        raise fault(path, "this is a folder")
+
+
+@contextmanager
+def reporting(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise fault(path, f"cannot write here: {(error.strerror or str(error)).lower()}") from None
+
+
+def beside(path: Path) -> Path:
+    """A fresh name in the same folder, from which a rename is atomic."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path.with_name(f".{secrets.token_hex(6)}{path.suffix.lower()}")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary file that becomes `path` once the block has finished."""
+    with reporting(path):
+        draft = beside(path.resolve())
+        try:
+            yield draft
+            draft.replace(path.resolve())
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def as_text(label: object) -> str:
+    """A label for a CSV cell, with an apostrophe in front if a spreadsheet would take it for a formula."""
+    text = str(label)
+    return f"'{text}" if text.lstrip(" ").startswith(tuple("=+-@\t\r\n")) and not is_number(text) else text
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(header)
+        writer.writerows(rows)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def check_matrix(path: Path, rows: int, columns: int) -> None:
+    check_file(path, MATRIX_SUFFIXES)
+    if path.suffix.lower() == ".csv" and rows * columns > _DENSE_CELLS:
+        raise InputError(f"{path}: a {rows:,} x {columns:,} matrix is too large for CSV; use .mtx or .npz")
+
+
+def write_matrix(path: Path, network: Network, kind: str) -> None:
+    """Write the network's `adjacency`, `incidence` or `laplacian` matrix. Only CSV keeps the labels."""
+    from scipy.io import mmwrite
+    from scipy.sparse import save_npz
+
+    matrix = getattr(network, kind)()
+    with replacing(path) as draft:
+        if draft.suffix == ".mtx":
+            mmwrite(draft, matrix)
+        elif draft.suffix == ".npz":
+            save_npz(draft, matrix)
+        else:
+            labels = [as_text(label) for label in network.labels]
+            names = range(network.n_edges) if kind == "incidence" else labels
+            rows = ([name, *matrix[[row]].toarray()[0].tolist()] for row, name in enumerate(names))
+            write_csv(draft, ["", *labels], rows)
