@@ -1,0 +1,24 @@
+"""The `gossip` command: argument parsing and printing. Heavy imports wait until a command runs."""
+
+import logging
+import sys
+
+from gossip.cli.commands import app
+from gossip.cli.terminal import BAD_INPUT, Notices, say
+from gossip.core.errors import InputError
+
+
+def main() -> None:
+    for name in ("gossip", "graphs"):
+        logging.getLogger(name).handlers = [Notices()]
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")  # a label need not fit the terminal's encoding
+    try:
+        app(prog_name="gossip")
+    except InputError as error:
+        say(f"error: {error}")
+        sys.exit(BAD_INPUT)
+    except MemoryError:
+        say("error: there is not enough memory for this input")
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,108 @@
+"""The commands and their arguments. Each hands them on to a module that does the work."""
+
+from types import SimpleNamespace
+from typing import Annotated
+
+import typer
+
+from gossip.cli import options as o
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"gossip-sim {version('gossip-sim')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Simulate randomized gossip on a network, and compare how methods converge.
+
+    Try `gossip compare cycle:100`. Exit status: 0 done, 1 did not converge, 2 bad input, 130 interrupted.
+    """
+
+
+@app.command(
+    "compare",
+    help="Compare methods over several trials, in a table and a plot.\n\n"
+    "The default methods are the paper's: prg, and mprg with beta 0.3, 0.4 and 0.5. "
+    "Without --plot, the plot goes to a new file compare-GRAPH.png.",
+)
+@app.command("average", help="Let the nodes of a network find their average. The default method is mprg.")
+def _average(
+    context: typer.Context,
+    graph: o.Graph,
+    values: o.Values = None,
+    columns: o.Columns = None,
+    weight: o.Weight = None,
+    radius: o.Radius = None,
+    largest_component: o.LargestComponent = False,
+    methods: o.Methods = None,
+    trials: o.Trials = None,
+    tol: o.Tol = None,
+    max_steps: o.MaxSteps = None,
+    seed: o.Seed = None,
+    workers: o.Workers = None,
+    plot: o.Plot = None,
+    plot_kind: o.Kind = o.PlotKind.steps,
+    out: o.Out = None,
+    json: o.Json = False,
+    format: o.Format = None,
+    header: o.Header = None,
+    delimiter: o.Delimiter = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+) -> None:
+    arguments = SimpleNamespace(**locals())
+    from gossip.cli.average import average
+
+    raise typer.Exit(average(arguments, always_compare=context.info_name == "compare"))
+
+
+@app.command("graph")
+def _graph(
+    graph: o.Graph,
+    values: o.Values = None,
+    columns: o.Columns = None,
+    weight: o.Weight = None,
+    radius: o.Radius = None,
+    largest_component: o.LargestComponent = False,
+    seed: o.Seed = None,
+    plot: o.Plot = None,
+    adjacency: o.Matrix = None,
+    incidence: o.Matrix = None,
+    laplacian: o.Matrix = None,
+    json: o.Json = False,
+    format: o.Format = None,
+    header: o.Header = None,
+    delimiter: o.Delimiter = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Describe a network: size, degrees, connectivity and predicted cost. Draw it, or export a matrix."""
+    arguments = SimpleNamespace(**locals())
+    from gossip.cli.graph import describe
+
+    describe(arguments)
+
+
+@app.command("methods")
+def _methods() -> None:
+    """List the methods and their parameters."""
+    from gossip.cli.methods import catalogue
+
+    print(catalogue())

@@ -1,0 +1,78 @@
+"""The arguments and options that commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+
+class PlotKind(StrEnum):
+    steps = "steps"
+    seconds = "seconds"
+    network = "network"
+
+
+def _option(panel: str | None, metavar: str | None, help: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel, show_default=False)
+
+
+_NETWORK, _RUN, _OUTPUT, _FILES = "Network and values", "Run", "Output", "For a file that is ambiguous"
+
+Graph = Annotated[
+    str,
+    typer.Argument(
+        metavar="GRAPH",
+        show_default=False,
+        help="A file, or a spec: cycle:100, line:100, grid:20x20, rgg:200,radius=0.2, complete:50, star:50, "
+        "hypercube:8, regular:100,degree=3, smallworld:100,degree=4,rewire=0.1, karate.",
+    ),
+]
+Values = Annotated[
+    str | None, _option(_NETWORK, "FILE", "A table of node labels and values. Default: uniform on (0, 1).")
+]
+Columns = Annotated[
+    list[str] | None, _option(_NETWORK, "NAME", "The column of --values; repeat it for vectors.", "--column")
+]
+Weight = Annotated[
+    str | None, _option(_NETWORK, "NAME", "Draw edges in proportion to this column or attribute.")
+]
+Radius = Annotated[
+    float | None, _option(_NETWORK, "R", "GRAPH is a table of positions: join nodes within this distance.")
+]
+LargestComponent = Annotated[
+    bool,
+    _option(_NETWORK, None, "Go on with the largest part of a disconnected network.", "--largest-component"),
+]
+
+Methods = Annotated[
+    list[str] | None,
+    _option(
+        _RUN, "SPEC", "Such as mprg:beta=0.4; see `gossip methods`. Repeat it to compare.", "-m", "--method"
+    ),
+]
+Trials = Annotated[str | None, _option(_RUN, "N", "Runs of each method in a comparison. Default: 10.")]
+Tol = Annotated[
+    float | None,
+    _option(_RUN, "X", "Stop at this relative squared error; 0 takes every step. Default: 1e-10."),
+]
+MaxSteps = Annotated[str | None, _option(_RUN, "N", "The most exchanges to make. Default: 1e10.")]
+Seed = Annotated[str | None, _option(_RUN, "N", "Fixes the result. Default: drawn, and reported.")]
+Workers = Annotated[str | None, _option(_RUN, "N", "Trials that run at once. Default: the cores.")]
+
+Plot = Annotated[Path | None, _option(_OUTPUT, "FILE", "Draw to this .png, .svg or .pdf file.")]
+Kind = Annotated[
+    PlotKind,
+    _option(_OUTPUT, None, "Error against steps (default) or seconds, or the network.", "--plot-kind"),
+]
+Out = Annotated[Path | None, _option(_OUTPUT, "FOLDER", "Save the run here, as JSON and CSV.")]
+Json = Annotated[bool, _option(_OUTPUT, None, "Print one JSON object.", "--json")]
+Matrix = Annotated[Path | None, _option(_OUTPUT, "FILE", "Write this matrix as .mtx, .npz or .csv.")]
+
+Format = Annotated[str | None, _option(_FILES, "edges|matrix", "What the table in GRAPH is.")]
+Header = Annotated[
+    bool | None, _option(_FILES, None, "Whether GRAPH starts with a header.", "--header/--no-header")
+]
+Delimiter = Annotated[str | None, _option(_FILES, "CHAR", "One character, tab or space.")]
+Decimal = Annotated[str | None, _option(_FILES, ".|,", "The decimal mark.")]
+Encoding = Annotated[str | None, _option(_FILES, "NAME", "Such as cp1251 or shift_jis.")]

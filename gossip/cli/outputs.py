@@ -1,0 +1,43 @@
+"""What the commands print and write."""
+
+import json
+import logging
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from gossip.cli.terminal import say
+from gossip.core.errors import InputError
+from gossip.files.writing import check_file, replacing
+
+
+def print_fields(fields: Mapping[str, object]) -> None:
+    width = max(map(len, fields)) + 2
+    print("\n".join(f"{name:<{width}}{value}" for name, value in fields.items()))
+
+
+def print_json(record: Mapping[str, Any]) -> None:
+    print(json.dumps(record, allow_nan=False))
+
+
+def check_plot(path: Path | None) -> None:
+    if path is not None:
+        check_file(path, (".png", ".svg", ".pdf"))
+
+
+def refuse_overwriting_input(arguments: SimpleNamespace, path: Path) -> None:
+    for source in (arguments.graph, arguments.values):
+        if source and path.resolve() == Path(source).resolve():
+            raise InputError(f"{path}: this is the input; choose another name")
+
+
+def write_plot(subject: Any, path: Path, kind: str | None, title: str, values: Any = None) -> None:
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it chats about its font cache
+    from gossip.plots import save_plot
+
+    with replacing(path) as draft, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        save_plot(subject, draft, kind, title, values)
+    say(f"wrote {path}")

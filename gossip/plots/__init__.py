@@ -1,0 +1,64 @@
+"""Pictures of runs and networks. The only importer of Matplotlib."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from gossip.core.errors import InputError, as_input_error, unknown
+from gossip.core.result import Result
+from gossip.core.table import Table
+from gossip.plots.curves import draw_curves
+from gossip.plots.networks import draw_network, draw_start_and_end
+from graphs.convert import as_network
+
+__all__ = ["plot"]
+
+_KINDS = ("steps", "seconds", "network")
+
+
+def plot(subject: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axes:
+    """Draw a result, a table or a network, and return the axes.
+
+    Args:
+        subject: What to draw.
+        ax: Where to draw. By default a new pyplot figure.
+        kind: `"steps"` (the default) or `"seconds"` for the error against that; a table shows the mean
+            over its trials, and their range as a band. `"network"` colours a result's nodes by their
+            final values, on the scale of the initial ones.
+    """
+    if kind not in (None, *_KINDS):
+        raise InputError(unknown("kind of plot", kind, _KINDS))
+    if not isinstance(subject, Result | Table):
+        with as_input_error("plot takes a result, a table or a network: "):
+            subject = as_network(subject)
+    elif kind == "network" and isinstance(subject, Table):
+        raise InputError("a comparison keeps no final values to colour a network by; plot a single run")
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(layout="constrained").add_subplot()
+    if isinstance(subject, Result) and kind == "network":
+        draw_network(ax, subject.inputs["net"], subject.x, scale=subject.inputs["values"])
+    elif isinstance(subject, Result | Table):
+        draw_curves(ax, subject, "seconds" if kind == "seconds" else "steps")
+    else:
+        draw_network(ax, subject)
+    return ax
+
+
+def save_plot(subject: Any, path: Path, kind: str | None, title: str, values: Any = None) -> None:
+    """Draw to a file, without pyplot or a display. `values` colour a bare network."""
+    two_panels = isinstance(subject, Result) and kind == "network"
+    figure = Figure(figsize=(9, 4.4) if two_panels else (6.4, 4.4), layout="constrained")
+    if two_panels:
+        draw_start_and_end(figure, subject)
+    elif values is not None:
+        draw_network(figure.add_subplot(), subject, values)
+    else:
+        plot(subject, figure.add_subplot(), kind=kind)
+    figure.suptitle(title, parse_math=False, fontsize="medium")
+    with rc_context({"pdf.fonttype": 42}):  # journals refuse Matplotlib's default Type 3 fonts
+        figure.savefig(path, dpi=200)

@@ -1,0 +1,47 @@
+"""Error against steps or seconds."""
+
+from itertools import cycle
+from typing import Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter
+
+from gossip.core.result import Result
+from gossip.core.table import Curve, Table, summarise
+
+# Okabe and Ito's colours, each with a dash pattern, survive colour blindness and grey print.
+_COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = ("-", "--", "-.", ":")
+_CEILING = 1e2  # a diverged run leaves the picture instead of flattening the others
+
+
+def draw_curves(ax: Axes, run: Result | Table, against: Literal["steps", "seconds"]) -> None:
+    rows = run.rows if isinstance(run, Table) else summarise([[run]])
+    styles = zip(cycle(_COLOURS), cycle(_DASHES))
+    for _ in ax.get_lines():  # carry on from what is drawn already
+        next(styles)
+    curves: list[Curve] = []
+    for row, (colour, dashes) in zip(rows, styles, strict=False):
+        curve = row.curve(against)
+        curves.append(curve)
+        failures = sorted({trial.status for trial in row.trials} - {"converged", "max_steps"})
+        label = row.method + "".join(f" ({status})" for status in failures)
+        mean, low, high = (np.clip(part, 1e-40, 1e40) for part in curve[1:])
+        ax.plot(curve.at, mean, color=colour, linestyle=dashes, linewidth=1.6, label=label)
+        if len(row.trials) > 1:
+            ax.fill_between(curve.at, low, high, color=colour, alpha=0.15, linewidth=0)
+    ax.set_yscale("log")
+    if any(curve.high.max() > _CEILING for curve in curves):
+        ax.set_ylim(max(min(curve.low.min() for curve in curves), 1e-40) / 3, _CEILING)
+    ax.margins(x=0)
+    ax.set_xlabel("seconds" if against == "seconds" else "exchanges")
+    ax.set_ylabel(r"relative error  $\|x_k - x_*\|^2 \,/\, \|x_0 - x_*\|^2$")
+    if against == "steps":
+        ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.grid(alpha=0.25, linewidth=0.6)
+    ax.spines[["top", "right"]].set_visible(False)
+    trials = max((len(row.trials) for row in rows), default=0)
+    if rows:
+        note = f"mean and range of {trials} trials" if trials > 1 else None
+        ax.legend(title=note, title_fontsize="small", frameon=False)
