@@ -1,0 +1,15 @@
+import platform
+import sys
+from importlib.metadata import version
+
+from benchmarks import consensus
+from gossip.core.comparison import cores
+from gossip.core.errors import unknown
+
+parts = {part.__name__: part for part in consensus.PARTS}
+for name in sys.argv[1:]:
+    if name not in parts:
+        sys.exit(unknown("part", name, parts))
+print(f"{platform.machine()}, {cores()} cores, Python {platform.python_version()}, Numba {version('numba')}")
+for name in sys.argv[1:] or parts:
+    parts[name]()

@@ -1,0 +1,103 @@
+"""Average consensus on the local engine."""
+
+import ctypes
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+import gossip
+import graphs
+from benchmarks.harness import ratio, report, side_by_side
+
+STEPS = 40_000_000
+
+
+def fixed_run(net: graphs.Network, method: str, steps: int = STEPS) -> Callable[[], object]:
+    return partial(gossip.average, net, method=method, tol=0, max_steps=steps, seed=0)
+
+
+def exchanges() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        library = Path(folder, "plain_gossip.so")
+        source = Path(__file__).with_name("plain_gossip.c")
+        subprocess.run(["cc", "-O3", "-shared", "-fPIC", source, "-o", library], check=True)
+        loop = ctypes.CDLL(str(library)).gossip
+    loop.argtypes = [ctypes.c_void_p] * 2 + [ctypes.c_uint64] * 3
+
+    def in_c(net: graphs.Network) -> None:
+        x = np.random.default_rng(0).random(net.n_nodes)
+        loop(x.ctypes.data, net.edges.ctypes.data, net.n_edges, STEPS, 1)
+
+    for n, target in ((100, 0.75), (10**4, 0.75), (10**6, 1.5)):
+        net = graphs.cycle(n)
+        times = side_by_side(partial(in_c, net), *(fixed_run(net, each) for each in ("prg", "mprg", "smprg")))
+        c, prg, mprg, smprg = (f"{median(each) / STEPS * 1e9:.1f} ns" for each in times)
+        report(f"cycle {n:,}: speed of prg over C", ratio(*times[:2]), f"{prg}, C {c}", least=target)
+        report(f"cycle {n:,}: cost of mprg over prg", ratio(times[2], times[1]), mprg, most=2.5)
+        report(f"cycle {n:,}: cost of smprg over prg", ratio(times[3], times[1]), smprg)
+
+
+def tvopt() -> None:
+    from tvopt.distributed_solvers import gossip_consensus
+    from tvopt.networks import Network
+
+    net, few = graphs.cycle(100), 10_000
+    other = Network(net.adjacency().toarray())
+    theirs, ours = side_by_side(
+        lambda: gossip_consensus(other, np.random.default_rng(0).random((1, 100)), few), fixed_run(net, "prg")
+    )
+    detail = f"tvopt {median(theirs) / few * 1e6:.1f} us"
+    report("cycle 100: speed of prg over tvopt", ratio(theirs, ours) * STEPS / few, detail, least=2000)
+
+
+def trials() -> None:
+    """Runs to the default tolerance on the small cycle, and of a fixed length on all three."""
+    fixed = {"tol": 0, "max_steps": STEPS // 2}
+    for n, count, options in ((100, 100, {}), (100, 4, fixed), (10**4, 4, fixed), (10**6, 2, fixed)):
+        run = partial(gossip.compare, gossip.average, graphs.cycle(n), methods=["prg", "mprg"], **options)
+        one, two = side_by_side(*(partial(run, trials=count, seed=0, workers=cores) for cores in (1, 2)))
+        what = f"cycle {n:,}: {2 * count} {'long' if options else 'short'} trials, two cores over one"
+        report(what, ratio(one, two), f"{median(one):.2f} s on one", least=1.7)
+
+
+def memory() -> None:
+    """Kernels allocate nothing, so tracemalloc sees all that a run takes."""
+
+    def peak(n: int, steps: int) -> int:
+        tracemalloc.start()
+        fixed_run(graphs.cycle(n), "mprg", steps)()
+        size = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return size
+
+    fixed_run(graphs.cycle(10), "mprg", 10)()
+    for n in (100, 10**4, 10**6):
+        short, long = peak(n, 10**6), peak(n, 10**8)
+        report(
+            f"cycle {n:,}: peak bytes per node and edge", long / (2 * n), f"{long / 1e3:,.0f} kB", most=100
+        )
+        report(f"cycle {n:,}: kB more for 100 times the steps", (long - short) / 1e3)
+
+
+def startup() -> None:
+    def process(*words: str) -> Callable[[], subprocess.CompletedProcess[str]]:
+        return partial(subprocess.run, [sys.executable, *words], check=True, capture_output=True, text=True)
+
+    imports, command = side_by_side(
+        process("-c", "import numba, scipy.sparse"), process("-m", "gossip", "average", "cycle:100")
+    )
+    detail = f"{median(command):.2f} s, imports {median(imports):.2f} s"
+    report("gossip average cycle:100 over importing numba and scipy", ratio(command, imports), detail, most=2)
+    lines = process("-X", "importtime", "-m", "gossip", "--help")().stderr.splitlines()
+    heavy = sum("numba" in line or "scipy" in line for line in lines)
+    report("gossip --help: modules of numba or scipy imported", heavy, most=0)
+
+
+PARTS = [exchanges, tvopt, trials, memory, startup]

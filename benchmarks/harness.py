@@ -1,0 +1,31 @@
+"""Timing and reporting."""
+
+from collections.abc import Callable
+from statistics import median
+from time import perf_counter
+
+
+def side_by_side(*contenders: Callable[[], object], rounds: int = 15) -> list[list[float]]:
+    """Seconds for each contender in each round. They take turns, so that a busy spell slows them alike."""
+    times: list[list[float]] = [[] for _ in contenders]
+    for _ in range(rounds + 1):
+        for contender, taken in zip(contenders, times, strict=True):
+            start = perf_counter()
+            contender()
+            taken.append(perf_counter() - start)
+    return [taken[1:] for taken in times]  # the first round warms up
+
+
+def ratio(above: list[float], below: list[float]) -> float:
+    return median(a / b for a, b in zip(above, below, strict=True))
+
+
+def report(
+    what: str, value: float, detail: str = "", *, least: float | None = None, most: float | None = None
+) -> None:
+    target = verdict = ""
+    if least is not None:
+        target, verdict = f">= {least:,g}", "met" if value >= least else "MISSED"
+    if most is not None:
+        target, verdict = f"<= {most:,g}", "met" if value <= most else "MISSED"
+    print(f"{what:<58}{value:>12,.2f}  {target:<9}{verdict:<8}{detail}", flush=True)
