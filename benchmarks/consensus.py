@@ -6,9 +6,11 @@ import sys
 import tempfile
 import tracemalloc
 from collections.abc import Callable
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache, partial
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import numpy as np
 
@@ -23,7 +25,8 @@ def fixed_run(net: graphs.Network, method: str, steps: int = STEPS) -> Callable[
     return partial(gossip.average, net, method=method, tol=0, max_steps=steps, seed=0)
 
 
-def exchanges() -> None:
+@cache
+def c_loop() -> Any:
     with tempfile.TemporaryDirectory() as folder:
         library = Path(folder, "plain_gossip.so")
         source = Path(__file__).with_name("plain_gossip.c")
@@ -31,10 +34,15 @@ def exchanges() -> None:
         loop = ctypes.CDLL(str(library)).gossip
     loop.argtypes = [ctypes.c_void_p] * 2 + [ctypes.c_uint64] * 3
 
-    def in_c(net: graphs.Network) -> None:
-        x = np.random.default_rng(0).random(net.n_nodes)
-        loop(x.ctypes.data, net.edges.ctypes.data, net.n_edges, STEPS, 1)
+    return loop
 
+
+def in_c(net: graphs.Network) -> None:
+    x = np.random.default_rng(0).random(net.n_nodes)
+    c_loop()(x.ctypes.data, net.edges.ctypes.data, net.n_edges, STEPS, 1)
+
+
+def exchanges() -> None:
     for n, target in ((100, 0.75), (10**4, 0.75), (10**6, 1.5)):
         net = graphs.cycle(n)
         times = side_by_side(partial(in_c, net), *(fixed_run(net, each) for each in ("prg", "mprg", "smprg")))
@@ -58,13 +66,24 @@ def tvopt() -> None:
 
 
 def trials() -> None:
-    """Runs to the default tolerance on the small cycle, and of a fixed length on all three."""
-    fixed = {"tol": 0, "max_steps": STEPS // 2}
-    for n, count, options in ((100, 100, {}), (100, 4, fixed), (10**4, 4, fixed), (10**6, 2, fixed)):
-        run = partial(gossip.compare, gossip.average, graphs.cycle(n), methods=["prg", "mprg"], **options)
-        one, two = side_by_side(*(partial(run, trials=count, seed=0, workers=cores) for cores in (1, 2)))
-        what = f"cycle {n:,}: {2 * count} {'long' if options else 'short'} trials, two cores over one"
-        report(what, ratio(one, two), f"{median(one):.2f} s on one", least=1.7)
+    """Runs of a fixed length, and brief ones to the default tolerance. C shows what the machine allows."""
+
+    def c_twice(net: graphs.Network, cores: int) -> None:
+        with ThreadPoolExecutor(cores) as pool:
+            list(pool.map(in_c, [net, net]))
+
+    fixed = {"tol": 0, "max_steps": STEPS}
+    for n, count, options in ((100, 2, fixed), (10**4, 2, fixed), (10**6, 2, fixed), (100, 50, {})):
+        net = graphs.cycle(n)
+        run = partial(gossip.compare, gossip.average, net, methods=["mprg", "prg"], trials=count, **options)
+        one, two, c_one, c_two = side_by_side(
+            *(partial(run, seed=0, workers=cores) for cores in (1, 2)),
+            *(partial(c_twice, net, cores) for cores in (1, 2)),
+            rounds=9,
+        )
+        what = f"cycle {n:,}: {'long' if options else 'brief'} trials, two cores over one"
+        detail = f"{median(one) / 2 / count * 1e3:.0f} ms a trial; the C loop gains {ratio(c_one, c_two):.2f}"
+        report(what, ratio(one, two), detail, least=1.7)
 
 
 def memory() -> None:

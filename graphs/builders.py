@@ -84,7 +84,7 @@ def geometric(positions: ArrayLike, radius: float, *, labels: Iterable[Hashable]
     np.divmod(keys, n, out=(pairs[:, 0], pairs[:, 1]))
     plane = np.column_stack([points, np.zeros(n)])[:, :2]
     if labels is None:
-        return Network._simple(n, pairs, plane)
+        return Network._simple(n, pairs, plane, connected=False)
     return Network(pairs, n, labels=labels, positions=plane)
 
 

@@ -71,10 +71,14 @@ class Network:
         self._fill(n, *_simplify(pairs, _checked_weights(weights, len(pairs)), n), names, places)
 
     @classmethod
-    def _simple(cls, n: int, edges: NDArray[Any], positions: NDArray[Any] | None = None) -> Network:
-        """Skip the checks and the sort, for builders whose edges are distinct by construction."""
+    def _simple(
+        cls, n: int, edges: NDArray[Any], positions: NDArray[Any] | None = None, connected: bool = True
+    ) -> Network:
+        """Skip the checks, the sort and the search for components, where a builder knows their outcome."""
         network = cls.__new__(cls)
         network._fill(n, edges, None, None, positions)
+        if connected:
+            network._components = np.zeros(n, np.int8)
         return network
 
     def _fill(
@@ -126,6 +130,8 @@ class Network:
 
     def component_sizes(self) -> NDArray[np.intp]:
         """The number of nodes in each connected component, largest first."""
+        if not self._components.any():
+            return np.array([self.n_nodes])
         return np.sort(np.bincount(self._components))[::-1]
 
     def largest_component(self) -> Network:
@@ -151,7 +157,7 @@ class Network:
         return csr_array((weights, self.edges.T), shape=(self.n_nodes, self.n_nodes))
 
     @cached_property
-    def _components(self) -> NDArray[np.int32]:
+    def _components(self) -> NDArray[np.integer]:
         from scipy.sparse.csgraph import connected_components
 
         return connected_components(self._one_way(), directed=False)[1]
@@ -167,7 +173,8 @@ def _distinct(labels: Iterable[Hashable]) -> Sequence[Hashable]:
     names = tuple(label.item() if isinstance(label, np.generic) else label for label in labels)
     if len(set(names)) < len(names):
         raise ValueError(f"labels must be distinct, and {Counter(names).most_common(1)[0][0]!r} is repeated")
-    return names
+    numbered = all(type(name) is int and name == place for place, name in enumerate(names))
+    return range(len(names)) if numbered else names
 
 
 def _checked_weights(weights: ArrayLike | None, m: int) -> NDArray[np.float64] | None:
@@ -199,4 +206,5 @@ def _simplify(
         added = "" if weights is None else ", adding the weights"
         log.warning("merged %s%s", counted(len(pairs) - len(first), "repeated or reversed edge"), added)
     order = np.argsort(first)
-    return pairs[first[order]], None if weights is None else np.bincount(group, weights[keep])[order]
+    summed = None if weights is None else np.bincount(group, weights[keep])[order].astype(float)
+    return pairs[first[order]], summed

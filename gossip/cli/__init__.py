@@ -1,5 +1,6 @@
 """The `gossip` command: argument parsing and printing. Heavy imports wait until a command runs."""
 
+import gc
 import logging
 import sys
 
@@ -9,6 +10,9 @@ from gossip.core.errors import InputError
 
 
 def main() -> None:
+    # Imports make a million objects that live to the end. Searching them for cycles, on the way in and
+    # again at exit, would take a fifth of a short run.
+    gc.set_threshold(200_000)
     for name in ("gossip", "graphs"):
         logging.getLogger(name).handlers = [Notices()]
     for stream in (sys.stdout, sys.stderr):
@@ -22,3 +26,5 @@ def main() -> None:
     except MemoryError:
         say("error: there is not enough memory for this input")
         sys.exit(BAD_INPUT)
+    finally:
+        gc.freeze()

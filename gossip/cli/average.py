@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gossip import api
-from gossip.cli.inputs import load_problem, short_name
+from gossip.cli.inputs import heading, load_problem, short_name
 from gossip.cli.outputs import check_plot, print_fields, print_json, write_plot
 from gossip.cli.terminal import DONE, INTERRUPTED, NOT_CONVERGED, progress, say
 from gossip.consensus import PROTOCOLS
@@ -51,7 +51,7 @@ def average(arguments: SimpleNamespace, always_compare: bool) -> int:
         else:
             run = api.average(network, values, methods[0], seed=seed, **options)
 
-    size = f"{short_name(arguments)}, {counted(network.n_nodes, 'node')}, {counted(network.n_edges, 'edge')}"
+    size = heading(arguments, network)
     if arguments.json:
         print_json(record(run) | {"nodes": network.n_nodes, "edges": network.n_edges})
     elif isinstance(run, Table):

@@ -3,7 +3,7 @@
 from types import SimpleNamespace
 
 import graphs
-from gossip.cli.inputs import load_problem, short_name
+from gossip.cli.inputs import heading, load_problem, short_name, takes_seed
 from gossip.cli.outputs import check_plot, print_fields, print_json, refuse_overwriting_input, write_plot
 from gossip.cli.terminal import say
 from gossip.consensus.cost import predicted_exchanges
@@ -37,6 +37,7 @@ def describe(arguments: SimpleNamespace) -> None:
             f"the eigenvalue is left out above {_MOST_EDGES:,} edges; graphs.algebraic_connectivity gives it"
         )
     least, mean, most = int(degrees.min()), float(degrees.mean()), int(degrees.max())
+    drawn = {"seed": seed} if takes_seed(arguments.graph) else {}
     if arguments.json:
         facts = {"nodes": n, "edges": m, "components": len(sizes), "largest_component": int(sizes[0])}
         spread = {"min_degree": least, "mean_degree": mean, "max_degree": most}
@@ -44,7 +45,7 @@ def describe(arguments: SimpleNamespace) -> None:
             "algebraic_connectivity": connectivity,
             "predicted_exchanges": exchanges and {"prg": exchanges},
         }
-        print_json(facts | spread | cost | {"seed": seed})
+        print_json(facts | spread | cost | drawn)
     else:
         fields = {
             "network": short_name(arguments),
@@ -57,16 +58,9 @@ def describe(arguments: SimpleNamespace) -> None:
             fields["algebraic connectivity"] = f"{connectivity:.6g}"
         if exchanges is not None:
             fields["predicted cost"] = f"at most {exchanges:,} exchanges of prg to a mean error of {_TOL:g}"
-        if (
-            arguments.graph.lower().startswith(("rgg:", "regular:", "smallworld:"))
-            and "seed=" not in arguments.graph
-        ):
-            fields["seed"] = str(seed)
-        print_fields(fields)
+        print_fields(fields | drawn)
     for kind, path in exports.items():
         write_matrix(path, network, kind)
         say(f"wrote {path}")
     if arguments.plot:
-        write_plot(
-            network, arguments.plot, None, f"{short_name(arguments)}, {n:,} nodes, {m:,} edges", values
-        )
+        write_plot(network, arguments.plot, None, heading(arguments, network), values)

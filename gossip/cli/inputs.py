@@ -12,6 +12,7 @@ import graphs
 from gossip.core.errors import InputError, as_input_error, notice, unknown
 from gossip.core.specs import Count, Interval, checked, parse_settings
 from graphs import Network
+from graphs.network import counted
 
 BUILDERS: dict[str, Callable[..., Network]] = {
     "cycle": graphs.cycle,
@@ -83,5 +84,16 @@ def _build(name: str, rest: str, seed: int) -> Network:
         return BUILDERS[name](**keywords)
 
 
+def takes_seed(text: str) -> bool:
+    """Whether GRAPH is a random network that is drawn from the run's seed."""
+    name, colon, settings = re.sub("[-_]", "", text.lower()).partition(":")
+    random = name in BUILDERS and "seed" in inspect.signature(BUILDERS[name]).parameters
+    return random and bool(colon) and "seed=" not in settings
+
+
 def short_name(arguments: SimpleNamespace) -> str:
     return Path(arguments.graph).name
+
+
+def heading(arguments: SimpleNamespace, network: Network) -> str:
+    return f"{short_name(arguments)} ({counted(network.n_nodes, 'node')}, {counted(network.n_edges, 'edge')})"

@@ -70,9 +70,8 @@ def edge_schedule(schedule: Any, network: Network) -> NDArray[np.int64]:
     if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
         raise InputError("schedule must be a sequence of whole numbers, each the index of a row of edges")
     if (outside := np.flatnonzero((array < 0) | (array >= network.n_edges))).size:
-        raise InputError(
-            f"schedule[{outside[0]}] is {array[outside[0]]}, but the edges are numbered 0 to {network.n_edges - 1}"
-        )
+        place, last = outside[0], network.n_edges - 1
+        raise InputError(f"schedule[{place}] is {array[place]}, but the edges are numbered 0 to {last}")
     return array.astype(np.int64)
 
 

@@ -4,7 +4,7 @@ import inspect
 import os
 import warnings
 from collections.abc import Callable, Iterable
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import fields
 from typing import Any
 
@@ -16,6 +16,7 @@ from gossip.core.table import Table, summarise
 from gossip.core.watch import Watcher, current_watcher, stop_on_interrupt, watching
 
 MAX_TRIALS = 100_000
+_BRIEF = 0.01  # seconds
 
 
 def cores() -> int:
@@ -112,7 +113,7 @@ def _run_all(
     job: Callable[..., Result], tasks: list[dict[str, Any]], workers: int, watcher: Watcher
 ) -> list[Outcome | None]:
     """Threads suffice because kernels release the GIL. A task that never began gives None."""
-    shares = [0.0] * len(tasks)
+    shares: dict[int, float] = {}  # of the tasks under way
 
     def attempt(place: int) -> Outcome | None:
         if watcher.stop.is_set():
@@ -123,20 +124,30 @@ def _run_all(
 
         with watching(Watcher(report if watcher.report else None, watcher.stop, warn=False)):
             result = job(**tasks[place])
-        shares[place] = 1
         return Outcome(**{each.name: getattr(result, each.name) for each in fields(Outcome)})
 
+    outcomes: list[Outcome | None] = [None] * len(tasks)
+    running: dict[Future[Outcome | None], int] = {}
+    begun, at_once = 0, 1
     with stop_on_interrupt(watcher.stop), ThreadPoolExecutor(workers) as pool:
-        futures = [pool.submit(attempt, place) for place in range(len(tasks))]
-        pending = set(futures)
         try:
-            while pending:
-                done, pending = wait(pending, 0.1, FIRST_EXCEPTION)
+            while begun < len(tasks) or running:
+                while begun < len(tasks) and len(running) < at_once:
+                    running[pool.submit(attempt, begun)] = begun
+                    begun += 1
+                done, _ = wait(running, _BRIEF if at_once == 1 else 0.1, FIRST_COMPLETED)
+                # Brief trials are mostly Python. Side by side they would only wait for each other,
+                # and the waiting would count in their seconds.
+                at_once = at_once if done else 2 * workers
                 for future in done:
-                    future.result()
+                    place = running.pop(future)
+                    outcomes[place] = future.result()
+                    shares.pop(place, None)
                 if watcher.report:
-                    watcher.report(sum(shares) / len(tasks), f"{shares.count(1)} of {len(tasks)} runs")
+                    ended = begun - len(running)
+                    share = (ended + sum(shares.copy().values())) / len(tasks)
+                    watcher.report(share, f"{ended} of {len(tasks)} runs")
         except BaseException:
             watcher.stop.set()
             raise
-    return [future.result() for future in futures]
+    return outcomes

@@ -2,8 +2,8 @@
 
 Write w = beta (x - x-) / (1 - beta) for the distance that a coordinate has yet to coast. While no step
 touches it, w shrinks by beta each step and its resting place z = x + w stays fixed. A step that adds d
-to x adds d / (1 - beta) to z and to w, and then w shrinks as usual. So it is enough to keep z, w and the
-step of last contact, and to catch up with a power of beta.
+to x first adds d / (1 - beta) to z and to w, and then w shrinks as usual. So it is enough to keep z, w as
+it was before that shrinking, and the number of that step, and to catch up with a power of beta.
 """
 
 import math

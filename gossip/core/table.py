@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from statistics import median, median_low
+from statistics import median, median_high, median_low
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -41,9 +41,9 @@ class Row:
     trials: tuple[Outcome, ...] = field(repr=False)
 
     def curve(self, against: Literal["steps", "seconds"] = "steps") -> Curve:
-        """The mean error and its range. A trial that has ended keeps its last error."""
+        """The mean error and its range, until half the trials have ended. Those keep their last error."""
         clocks = [getattr(trial.trace, against) for trial in self.trials]
-        end = max(clock[-1] for clock in clocks)
+        end = median_high(clock[-1] for clock in clocks)
         longest = next(clock for clock in clocks if clock[-1] == end)
         at = np.union1d(np.linspace(0, end, 200), longest)
         logs = [np.log(np.clip(trial.trace.error, 1e-300, 1e300)) for trial in self.trials]

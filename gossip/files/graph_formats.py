@@ -32,7 +32,7 @@ def read_gml(path: Path, text: str) -> Listing:
             if key == "edge":
                 listing.add_edge(own.pop("source", None), own.pop("target", None), own)
             else:
-                drawn = next((entry for name, entry in value if name == "graphics"), [])
+                drawn: Any = next((entry for name, entry in value if name == "graphics"), [])
                 listing.add_node(own.get("id"), (dict(drawn) if isinstance(drawn, list) else {}) | own)
     return listing
 

@@ -198,8 +198,8 @@ def _read(folder: Path, index: dict[str, Any]) -> Result | Table:
     rows = []
     for entry in summary["rows"]:
         trials = tuple(Outcome(**restored(trial)) for trial in entry["trials"])
-        error = math.inf if entry["error"] is None else entry["error"]
-        rows.append(Row(**entry | {"trials": trials, "error": error}))
+        middle = math.inf if entry["error"] is None else entry["error"]
+        rows.append(Row(**entry | {"trials": trials, "error": middle}))
     return Table(**summary | {"rows": tuple(rows)}, inputs=inputs)
 
 

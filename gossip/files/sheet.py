@@ -62,7 +62,8 @@ class Sheet:
         """Take the first row as the names. Without a header, a last comment that fits gives them."""
         if not header:
             words = re.split(r"\s*[,;\t]\s*|\s+", self.comments[-1]) if self.comments else []
-            return replace(self, names=tuple(words) if len(words) == self.width else ())
+            fits = len(words) == self.width and all(map(is_word, words))
+            return replace(self, names=tuple(words) if fits else ())
         if len(self.cells) == 1:
             raise self.fault(0, "there is a header and no data")
         return replace(self, cells=self.cells[1:], lines=self.lines[1:], names=tuple(self.cells[0]))
@@ -132,7 +133,7 @@ class Sheet:
         if row is not None and self.delimiter != ";":  # semicolons are what a decimal comma calls for
             raise self.fault(
                 row,
-                f"the comma in {cells[row]!r} may mark decimals or thousands; give --decimal , or --decimal .",
+                f"the comma in {cells[row]!r} may mark decimals or thousands; give --decimal , or .",
             )
         return "." if row is None else ","
 
@@ -182,9 +183,8 @@ def parse_sheet(
     delimiter = text.delimiter if text else None
     width = Counter(len(cells) for _, cells in reversed(head)).most_common(1)[0][0]
     if titles := _count_titles(head, width, header_words):
-        notice(
-            f"{path}: skipped {counted(titles, 'line')} above the table, from {' '.join(head[0][1]).strip()!r}"
-        )
+        first = " ".join(head[0][1]).strip()
+        notice(f"{path}: skipped {counted(titles, 'line')} above the table, from {first!r}")
     head = head[titles:]
     if _lacks_corner(head, width):
         head[0] = head[0][0], ["", *head[0][1]]
@@ -224,7 +224,7 @@ def _count_titles(head: list[Row], width: int, header_words: Collection[str]) ->
             if fits and place == 0 and is_word(filled[0]) and filled[0] not in later:
                 continue  # it may be a title such as "Table 1", if a header follows
             break
-        elif len(filled) == 1 or (numeric and later.isdisjoint(filter(is_word, filled))):
+        elif len(filled) == 1 or (numeric and later.isdisjoint(cell for cell in filled if is_word(cell))):
             titles = place + 1 if titles == place else titles
     return titles
 
@@ -242,11 +242,15 @@ def _rectangle(
     path: Path, rows: Iterator[Row], width: int, delimiter: str | None
 ) -> tuple[NDArray[Any], NDArray[np.int64]]:
     """Pack the rows into arrays a piece at a time, so that no Python object per cell stays around."""
-    blocks, lines = [], []
+    blocks: list[NDArray[Any]] = []
+    lines: list[NDArray[np.int64]] = []
     while True:
         flat: list[str] = []
         numbers = []
         for number, cells in islice(rows, max(1, 2**17 // width)):
+            if len(cells) < width and delimiter == "\t":
+                words = " ".join(cells).split()  # an editor may have turned a tab into spaces
+                cells = words if len(words) == width and all(map(is_number, words)) else cells
             if len(cells) != width:
                 if delimiter == SPACES or any(cells[width:]):
                     raise fault(

@@ -52,7 +52,8 @@ def _draw(
         path = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2)
         ax.plot(*path.T, color="0.7", linewidth=np.clip(12 / n**0.5, 0.2, 0.8), zorder=1, rasterized=raster)
     size = float(np.clip(4000 / n, 0.3, 70))
-    dots = ax.scatter(*places.T, s=size, color="#0072B2", linewidths=0, zorder=2, rasterized=raster)
+    across, up = places.T
+    dots = ax.scatter(across, up, size, color="#0072B2", linewidths=0, zorder=2, rasterized=raster)
     if values is not None and scale is not None:
         dots.set_array(values.reshape(n, -1)[:, 0])
         dots.set_clim(scale.reshape(n, -1)[:, 0].min(), scale.reshape(n, -1)[:, 0].max())
