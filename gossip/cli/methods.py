@@ -15,7 +15,7 @@ def catalogue() -> str:
         lines = [name, indent(about, "  "), ""]
         for each in fields(method):
             default = "" if each.default is None else f"; default {spelled(each.default)}"
-            text = f"{each.name:<10}{each.metadata['help']} ({each.metadata['domain']}{default})"
-            lines.append(fill(text, 100, initial_indent="  ", subsequent_indent=" " * 12))
+            lines.append(f"  {each.name:<10}{each.metadata['domain']}{default}")
+            lines.append(indent(fill(each.metadata["help"], 88), " " * 12))
         sections.append("\n".join(lines))
     return "\n\n".join(sections)

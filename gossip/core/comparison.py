@@ -46,7 +46,7 @@ def compare(
         options: Further arguments of the job, such as `tol`.
 
     >>> import gossip, graphs
-    >>> table = gossip.compare(gossip.average, graphs.cycle(50), methods=["prg", "mprg"], seed=0)
+    >>> table = gossip.compare(gossip.average, graphs.cycle(100), methods=["prg", "mprg"], seed=0)
     >>> round(table.rows[1].speedup, 1)
     1.7
     """

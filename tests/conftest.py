@@ -1,0 +1,56 @@
+import json
+import os
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from gossip.cli import main
+
+os.environ["MPLBACKEND"] = "agg"
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The public data sets, which are not part of the project."""
+    folder = Path(os.environ.get("GOSSIP_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
+    if not folder.is_dir():
+        assert not os.environ.get("CI"), f"{folder} is missing"
+        pytest.skip("the public data sets are absent; GOSSIP_DATA names their folder")
+    return folder
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="input.txt"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Run the command in this process, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("gossip.cli.gc", SimpleNamespace(set_threshold=int, freeze=int))
+
+    def refuse(constant):
+        raise AssertionError(f"{constant} is not strict JSON")
+
+    def cli(*words):
+        monkeypatch.setattr(sys, "argv", ["gossip", *map(str, words)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        out, err = capsys.readouterr()
+        parsed = json.loads(out, parse_constant=refuse) if "--json" in words and out else None
+        return SimpleNamespace(status=ending.value.code, out=out, err=err, json=parsed)
+
+    return cli

@@ -1,0 +1,56 @@
+import math
+import signal
+
+import pytest
+
+import gossip
+import graphs
+from gossip.core.loop import Reading, run
+from gossip.core.watch import Watcher, watching
+
+
+class Decay:
+    """A stepper whose error is exp(-rate * steps)."""
+
+    epoch = 10
+
+    def __init__(self, rate):
+        self.rate, self.taken = rate, 0
+
+    def advance(self, first, count):
+        assert first == self.taken
+        self.taken += count
+
+    def measure(self, steps, tol):
+        return Reading(math.exp(-self.rate * self.taken))
+
+    def advice(self, status):
+        return ""
+
+
+@pytest.mark.parametrize("rate", [1e-2, 1e-5, 1e-12])
+def test_the_stop_is_within_one_percent_and_the_trace_stays_short(rate):
+    outcome = run(Decay(rate), "decay", 0, 1e-10, 2**62)
+    assert 1 <= outcome.steps / (math.log(1e10) / rate) < 1.01
+    assert len(outcome.trace.steps) < 300
+
+
+def test_progress_reports_estimate_the_share_done():
+    stepper, reports = Decay(1e-6), []
+    with watching(Watcher(lambda share, _: reports.append((share, stepper.taken)))):
+        steps = run(stepper, "decay", 0, 1e-10, 10**12).steps
+    assert all(share == pytest.approx(taken / steps, abs=0.01) for share, taken in reports)
+    assert reports[-1][0] > 0.99
+
+
+def test_ctrl_c_keeps_the_partial_result():
+    net = graphs.cycle(1000)
+    with (
+        watching(Watcher(lambda *_: signal.raise_signal(signal.SIGINT))),
+        pytest.warns(gossip.ConvergenceWarning, match="interrupted"),
+    ):
+        result = gossip.average(net, seed=0)
+    assert result.status == "interrupted"
+    assert result.steps > 0
+    assert (result.x == gossip.average(net, seed=0, tol=0, max_steps=result.steps).x).all()
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
