@@ -30,7 +30,7 @@ def read_matrix_market(path: Path, text: str) -> Any:
     """A sparse array for the coordinate layout, and a dense one for the array layout."""
     from scipy.sparse import coo_array
 
-    text += "\n"
+    text = text.replace("\u00a0", " ") + "\n"
     if not (banner := _BANNER.match(text)):
         raise fault(path, "expected a banner such as '%%MatrixMarket matrix coordinate real general'", 1)
     layout, kind, symmetry = (word.lower() or "general" for word in banner.groups())

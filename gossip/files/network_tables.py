@@ -39,7 +39,8 @@ def table_network(sheet: Sheet, weight: str | None, format: str | None, header: 
         body, labels = matrix
         entries = np.column_stack([body.numbers(column) for column in range(body.width)])
         return graphs.from_adjacency(entries, weighted=weight is not None, labels=labels)
-    if format == "matrix":
+    labelled_twice = sheet.cells[0, 0] == "" and np.isin(sheet.cells[0, 1:], sheet.cells[1:99, 0]).sum() > 1
+    if format == "matrix" or (format is None and labelled_twice):
         raise fault(
             sheet.path, "an adjacency matrix must be square, with the same labels on rows and columns"
         )
@@ -52,12 +53,16 @@ def _as_matrix(sheet: Sheet, header: bool | None) -> tuple[Sheet, Sequence[Hasha
     rows, width = cells.shape
     if abs(rows - width) > 1:
         return None
+    if rows == width and (corner := np.flatnonzero(cells[0] == "")).size == 1:
+        cells = np.roll(cells, -corner[0], axis=1)  # the rows' labels come first
+        sheet = replace(sheet, cells=cells)
     top, side = cells[0].tolist(), cells[:, 0].tolist()
     if rows == width > 1 and header is not False and (header or not is_number(top[0])):
-        if sorted(top[1:]) != sorted(side[1:]) or len(set(top[1:])) < width - 1:
+        same = str if sorted(top[1:]) == sorted(side[1:]) else str.casefold
+        place = {same(label): column for column, label in enumerate(top) if column}
+        if sorted(place) != sorted(map(same, side[1:])):
             return None
-        place = {label: column for column, label in enumerate(top) if column}
-        body = cells[1:, [place[label] for label in side[1:]]]
+        body = cells[1:, [place[same(label)] for label in side[1:]]]
         labels = sheet.headed(True).labels([0])[:, 0].tolist()
         named = replace(
             sheet, cells=np.where(body == "", "0", body), lines=sheet.lines[1:], names=tuple(side[1:])
@@ -199,7 +204,7 @@ def position_network(sheet: Sheet, radius: float, header: bool | None) -> Networ
     sheet = sheet.headed(sheet.words_over_numbers() or sheet.cells[0, 0] == "" if header is None else header)
     axes = _coordinates(sheet)
     if not axes:
-        if not 2 <= sheet.width <= 4:
+        if not 2 + (sheet.find(LABEL_NAMES) is not None) <= sheet.width <= 4:
             raise fault(sheet.path, "positions need the columns 'label x y', or a header that names x and y")
         axes = list(range(sheet.width > 2, sheet.width))
         if sheet.width > 2 and not sheet.names and _is_fractional(sheet, 0):

@@ -21,7 +21,7 @@ _COMMENTS = r"\s*+(?:[%#].*+\s*+)*+"
 _OPENINGS: dict[str, Callable[[Path, str], Any]] = {
     r"\s*%+\s*matrixmarket": read_matrix_market,
     r"\s*<(\?xml|!|graphml|gexf|html)": read_xml,
-    r'\s*(\{\s*["}]|\[\s*[\[{])': read_node_link,
+    r'\s*(//.*\s*)*(\{\s*["}/]|\[\s*[\[{])': read_node_link,
     _COMMENTS + r"\*(vertices|network)": read_pajek,
     _COMMENTS + r'(\w+[ \t]+("[^"]*"|\S+)' + _COMMENTS + r"){0,9}graph\s*\[": read_gml,
 }

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 
-from gossip.core.errors import InputError, listed, unknown
+from gossip.core.errors import InputError, listed, notice, unknown
 from gossip.files.numbers import is_number
 from gossip.files.text import fault, require_room
 
@@ -137,6 +137,10 @@ def workbook_rows(path: Path, data: bytes, sheet: str | None) -> list[Row]:
     if sheet and not sheets:
         raise fault(path, unknown("sheet", sheet, book.sheetnames))
     filled = [title for title, rows in sheets.items() if rows]
+    tables = [title for title in filled if any(sum(map(bool, cells)) > 1 for _, cells in sheets[title])]
+    if len(tables) == 1 < len(filled):
+        notice(f"{path}: read the sheet {tables[0]!r}, the only one with several columns")
+        filled = tables
     if len(filled) > 1:
         raise fault(path, f"it has several sheets ({listed(filled)}); choose one as {path}#{filled[0]}")
     rows = [row for title in filled for row in sheets[title] if not row[1][0].startswith(("# ", "% "))]

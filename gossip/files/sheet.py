@@ -1,10 +1,11 @@
 """The one table reader, behind edge lists, matrices, positions and values."""
 
+import math
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice
+from itertools import chain, islice, product
 from pathlib import Path
 from typing import Any, Self
 
@@ -190,6 +191,9 @@ def parse_sheet(
         head[0] = head[0][0], ["", *head[0][1]]
     width = max(width, len(head[0][1])) if delimiter != SPACES else width
     cells, lines = _rectangle(path, chain(head, rows), width, delimiter)
+    if _ends_in_totals(cells):
+        notice(f"{path}, line {lines[-1]}: skipped the row of totals")
+        cells, lines = cells[:-1], lines[:-1]
     comments = text.comments if text else []
     if inside := [number for number, _ in comments if number > lines[0]]:
         notice(f"{path}: skipped {counted(len(inside), 'comment line')} in the table, from line {inside[0]}")
@@ -227,6 +231,17 @@ def _count_titles(head: list[Row], width: int, header_words: Collection[str]) ->
         elif len(filled) == 1 or (numeric and later.isdisjoint(cell for cell in filled if is_word(cell))):
             titles = place + 1 if titles == place else titles
     return titles
+
+
+def _ends_in_totals(cells: NDArray[Any]) -> bool:
+    """Whether the last row says that it holds totals, and one of its numbers bears that out."""
+    if len(cells) < 3 or plain_name(cells[-1, 0]) not in ("total", "totals", "sum", "grandtotal"):
+        return False
+    for column, mark in product(cells.T[1:], ".,"):
+        *numbers, total = (parse_number(cell, mark) for cell in column.tolist())
+        if total is not None and math.isclose(total, sum(filter(None, numbers)), rel_tol=1e-3):
+            return True
+    return False
 
 
 def _lacks_corner(head: list[Row], width: int) -> bool:

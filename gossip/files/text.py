@@ -29,6 +29,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
 
 
 def fault(path: Path, cause: str, line: int | None = None) -> InputError:
@@ -78,8 +79,8 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> str:
                 path, f"this is not {stated} text; name the right one with --encoding", line
             ) from None
         # Numbers and separators are the same in every common code page, so only labels rest on this.
-        text = data.decode("cp1252", "surrogateescape")
-        text = re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text)
+        # Byte by byte, so that one stray byte does not garble a file that is otherwise UTF-8.
+        text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS)
         if "\0" not in text:
             notice(f"{path}, line {line}: not UTF-8, so read as Windows-1252; --encoding names another")
     if "\0" in text:

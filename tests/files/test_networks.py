@@ -76,6 +76,8 @@ def test_the_power_grid_converges(data):
         CLEAN.replace("Source,Target,Weight", "SOURCE,target,WEIGHT (kg)"),
         CLEAN.partition("\n")[2],
         CLEAN.rstrip(),
+        CLEAN + "Total,,153.75\n",
+        CLEAN.encode() + b"# caf\xe9\n",
         "Rail links, 2024\n\n" + CLEAN,
         "# a comment\n" + CLEAN + "% another\n",
         "sep=;\n" + CLEAN.replace(",", ";"),
@@ -138,6 +140,21 @@ def test_numbered_edge_lists(write, content):
     assert set(edges_of(read_graph(write(content)))) == {frozenset((k, k + 1)) for k in (1, 2, 3)}
 
 
+@pytest.mark.parametrize(
+    "content", [",A,B,C\na,0,2,0\nb,2,0,3\nc,0,3,0", "c,b,a,\n0,2,0,a\n3,0,2,b\n0,3,0,c"]
+)
+def test_a_labelled_matrix_in_any_case_and_order(write, content):
+    assert edges_of(read_graph(write(content), weight="weight")) == {frozenset("ab"): 2, frozenset("bc"): 3}
+
+
+def test_a_workbook_may_have_a_sheet_of_notes(tmp_path):
+    with pd.ExcelWriter(path := tmp_path / "book.xlsx") as book:
+        pd.DataFrame({"About": ["Rail links"]}).to_excel(book, sheet_name="Read me", index=False)
+        nx.to_pandas_edgelist(GRAPH).to_excel(book, sheet_name="Edges", index=False)
+    for name in (path, f"{path}#Edges"):
+        assert edges_of(read_graph(name, weight="weight")) == EXPECTED
+
+
 def test_labels_that_look_like_numbers_or_gaps_stay_text(write):
     assert read_graph(write("source,target\n007,7\n7,NA\n")).labels == ("007", "7", "NA")
 
@@ -161,6 +178,7 @@ def pickled():
         ("1 2\n2 3\n3 4 5\n4 5\n", "line 3.*3 cells"),
         ("left,right\na,b\nb,c\n", "line 1.*--header"),
         ('source,target\na,"b\nb,c\n', "line 2.*quotation"),
+        (",a,b,c,note\na,0,1,0,x\nb,1,0,1,y\nc,0,1,0,z\n", "must be square"),
         ("graph [ node [ id 1 ]", "cut short"),
         ("graph [ node [ id 1 ] edge [ source 1 target 2 ] ]", "not among the nodes"),
         ("*Vertices 1000000000000\n", "too large"),
