@@ -3,7 +3,7 @@ import sys
 from importlib.metadata import version
 
 from benchmarks import consensus
-from gossip.core.comparison import cores
+from gossip.core.engines import cores
 from gossip.core.errors import unknown
 
 parts = {part.__name__: part for part in consensus.PARTS}

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 
 # Names load on first use, so that `gossip --help` does not wait for Numba.
 _HOMES = {
-    "average": "api",
+    "average": "api.average",
     "PRG": "consensus",
     "MPRG": "consensus",
     "SMPRG": "consensus",
-    "compare": "core.comparison",
+    "compare": "api.compare",
+    "ClusterError": "core.errors",
     "ConvergenceWarning": "core.errors",
     "InputError": "core.errors",
     "Result": "core.result",
@@ -22,11 +23,12 @@ _HOMES = {
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
-    from gossip.api import average as average
+    from gossip.api.average import average as average
+    from gossip.api.compare import compare as compare
     from gossip.consensus import MPRG as MPRG
     from gossip.consensus import PRG as PRG
     from gossip.consensus import SMPRG as SMPRG
-    from gossip.core.comparison import compare as compare
+    from gossip.core.errors import ClusterError as ClusterError
     from gossip.core.errors import ConvergenceWarning as ConvergenceWarning
     from gossip.core.errors import InputError as InputError
     from gossip.core.result import Result as Result

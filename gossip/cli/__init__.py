@@ -5,8 +5,8 @@ import logging
 import sys
 
 from gossip.cli.commands import app
-from gossip.cli.terminal import BAD_INPUT, Notices, say
-from gossip.core.errors import InputError
+from gossip.cli.terminal import BAD_INPUT, NOT_CONVERGED, Notices, say
+from gossip.core.errors import ClusterError, InputError
 
 
 def main() -> None:
@@ -23,6 +23,9 @@ def main() -> None:
     except InputError as error:
         say(f"error: {error}")
         sys.exit(BAD_INPUT)
+    except ClusterError as error:
+        say(f"error: {error}")
+        sys.exit(NOT_CONVERGED)
     except MemoryError:
         say("error: there is not enough memory for this input")
         sys.exit(BAD_INPUT)

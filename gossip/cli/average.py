@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gossip import api
+import gossip
 from gossip.cli.inputs import heading, load_problem, short_name
 from gossip.cli.outputs import check_plot, print_fields, print_json, write_plot
 from gossip.cli.terminal import DONE, INTERRUPTED, NOT_CONVERGED, progress, say
 from gossip.consensus import PROTOCOLS
-from gossip.core.comparison import compare
-from gossip.core.errors import InputError, listed
-from gossip.core.result import Outcome, Result
+from gossip.core.errors import ClusterError, InputError, listed
+from gossip.core.result import ClusterUse, Outcome, Result
 from gossip.core.specs import parse_method
 from gossip.core.streams import choose_seed
 from gossip.core.table import Table
@@ -42,14 +41,20 @@ def average(arguments: SimpleNamespace, always_compare: bool) -> int:
     seed = choose_seed(arguments.seed)
     network, values = load_problem(arguments, seed)
 
-    names = ["tol", "max_steps", *(["trials", "workers"] if comparing else [])]
+    names = ["tol", "max_steps", "trials", "engine", "workers", "address"]
     options = {name: value for name in names if (value := getattr(arguments, name)) is not None}
     run: Result | Table
+    failure = None
     with progress():
-        if comparing:
-            run = compare(api.average, network, values, methods=methods, seed=seed, **options)
-        else:
-            run = api.average(network, values, methods[0], seed=seed, **options)
+        try:
+            if comparing:
+                run = gossip.compare(gossip.average, network, values, methods=methods, seed=seed, **options)
+            else:
+                run = gossip.average(network, values, methods[0], seed=seed, **options)
+        except ClusterError as error:
+            if error.result is None:
+                raise
+            run, failure = error.result, str(error)
 
     size = heading(arguments, network)
     if arguments.json:
@@ -58,12 +63,15 @@ def average(arguments: SimpleNamespace, always_compare: bool) -> int:
         print(f"{size}; medians of {counted(run.inputs['trials'], 'trial')}, seed {seed}\n\n{run}")
     else:
         print_fields({"network": size, **_fields(run)})
-    for message in run.messages if isinstance(run, Table) else filter(None, [run.message]):
-        say(f"warning: {message}")
+    for message in run.warnings if isinstance(run, Table) else filter(None, [run.message]):
+        if message != failure:
+            say(f"warning: {message}")
+    if failure:
+        say(f"error: {failure}")
     if arguments.out:
         save(run, arguments.out)
         say(f"saved the run in {arguments.out}")
-    status = _exit_status(run)
+    status = NOT_CONVERGED if failure else _exit_status(run)
     if plot and (arguments.plot or status != INTERRUPTED):
         write_plot(run, plot, arguments.plot_kind, size)
     return status
@@ -86,7 +94,14 @@ def _fields(result: Result) -> dict[str, object]:
         "drift": _numbers(result.drift, ".2g"),
         "seconds": f"{result.seconds:.4f}",
         "seed": result.seed,
-    }
+    } | ({"ray": _cluster(result.cluster)} if result.cluster else {})
+
+
+def _cluster(use: ClusterUse) -> str:
+    parts = [f"{counted(use.actors, 'actor')} on {counted(use.machines, 'machine')}"]
+    parts += [counted(use.cut_edges, "cut edge")] if use.cut_edges is not None else []
+    parts += [counted(use.messages, "message"), *[counted(use.restarts, "restart")] * bool(use.restarts)]
+    return f"{', '.join(parts)}; start-up {use.startup_seconds:.1f} s"
 
 
 def _numbers(numbers: Any, style: str) -> str:

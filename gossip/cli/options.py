@@ -58,7 +58,14 @@ Tol = Annotated[
 ]
 MaxSteps = Annotated[str | None, _option(_RUN, "N", "The most exchanges to make. Default: 1e10.")]
 Seed = Annotated[str | None, _option(_RUN, "N", "Fixes the result. Default: drawn, and reported.")]
-Workers = Annotated[str | None, _option(_RUN, "N", "Trials that run at once. Default: the cores.")]
+Engine = Annotated[
+    str, _option(_RUN, "local|ray", "This process (default), or Ray actors. The result is the same.")
+]
+Workers = Annotated[
+    str | None,
+    _option(_RUN, "N|each", "Actors, or trials at once (default: the cores); `each` is an actor a node."),
+]
+Address = Annotated[str | None, _option(_RUN, "HOST:PORT", "Join this Ray cluster instead of starting one.")]
 
 Plot = Annotated[Path | None, _option(_OUTPUT, "FILE", "Draw to this .png, .svg or .pdf file.")]
 Kind = Annotated[

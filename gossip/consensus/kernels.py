@@ -26,8 +26,12 @@ def kernels_for(rule: Rule, state: Floats, width: int) -> Kernels:
     return _build(rule.exchange, rule.value, state.shape[1] if width == 1 else 0)
 
 
+def variant_of(exchange: Any, scalar_length: int) -> str:
+    return f"{exchange.__module__.rpartition('.')[2]}_{scalar_length}"
+
+
 @inline
-def _edge_at(step: int, first: int, given: Any, key: np.uint64, m: int) -> Any:
+def edge_at(step: int, first: int, given: Any, key: np.uint64, m: int) -> Any:
     if given is None:
         return np.int64(below(key, step, m))
     return given[min(step - first, len(given) - 1)]
@@ -60,7 +64,7 @@ def _build(exchange: Any, value: Any, scalar_length: int) -> Kernels:
             return
         if state.size + len(edges) <= _CACHED:
             for step in range(first, first + count):
-                edge = _edge_at(step, first, given, key, len(edges))
+                edge = edge_at(step, first, given, key, len(edges))
                 ends = row_of(edges, edge, 2)
                 a, b = row_of(state, ends[0], length), row_of(state, ends[1], length)
                 exchange(a, b, width, step, edge, constants)
@@ -75,7 +79,7 @@ def _build(exchange: Any, value: Any, scalar_length: int) -> Kernels:
             slot[1], slot[2], slot[3] = slot[0], i, j
             prefetch_row(state, i, length)
             prefetch_row(state, j, length)
-            slot[0] = edge = _edge_at(step + 2 * AHEAD, first, given, key, len(edges))
+            slot[0] = edge = edge_at(step + 2 * AHEAD, first, given, key, len(edges))
             prefetch(row_of(edges, edge, 2), 0)
 
     def moments(
@@ -116,5 +120,5 @@ def _build(exchange: Any, value: Any, scalar_length: int) -> Kernels:
                     row_of(state, node, state.shape[1]), column, width, steps, constants
                 )
 
-    variant = f"{exchange.__module__.rpartition('.')[2]}_{'scalar' if scalar else 'vector'}"
+    variant = variant_of(exchange, scalar_length)
     return Kernels(kernel(advance, variant), kernel(moments, variant), kernel(values, variant))

@@ -1,85 +1,30 @@
-"""Several methods, several trials each, spread over the cores."""
+"""Several methods, several trials each, side by side."""
 
 import inspect
-import os
-import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import fields
 from typing import Any
 
-from gossip.core.errors import ConvergenceWarning, InputError
+from gossip.core.errors import ClusterError, InputError
 from gossip.core.result import Outcome, Result
 from gossip.core.specs import Count, Method, checked
-from gossip.core.streams import choose_seed, stream_key
-from gossip.core.table import Table, summarise
+from gossip.core.streams import stream_key
 from gossip.core.watch import Watcher, current_watcher, stop_on_interrupt, watching
 
-MAX_TRIALS = 100_000
+Trial = Callable[[str, int], Outcome]  # from a method and a seed
 _BRIEF = 0.01  # seconds
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def local_trial(job: Callable[..., Result], inputs: dict[str, Any]) -> Trial:
+    def trial(method: str, seed: int) -> Outcome:
+        result = job(**inputs, method=method, seed=seed)
+        return Outcome(**{each.name: getattr(result, each.name) for each in fields(Outcome)})
+
+    return trial
 
 
-def compare(
-    job: Callable[..., Result],
-    *problem: Any,
-    methods: Iterable[str | Method],
-    trials: int = 10,
-    seed: int | None = None,
-    workers: int | None = None,
-    **options: Any,
-) -> Table:
-    """Run each method `trials` times and tabulate the outcomes.
-
-    Trial t has the same seed for every method, and so the same random values and the same edges.
-
-    Args:
-        job: The function to run, such as `gossip.average`.
-        problem: Its positional arguments.
-        methods: Specs or method objects. Speedups are against the first.
-        trials: Runs of each method.
-        seed: Fixes every trial. By default one is drawn and reported.
-        workers: Trials that run at once. By default one for each core. It does not change the results.
-        options: Further arguments of the job, such as `tol`.
-
-    >>> import gossip, graphs
-    >>> table = gossip.compare(gossip.average, graphs.cycle(100), methods=["prg", "mprg"], seed=0)
-    >>> round(table.rows[1].speedup, 1)
-    1.7
-    """
-    trials, seed = checked(trials, "trials", Count(1)), choose_seed(seed)
-    if trials > MAX_TRIALS:
-        raise InputError(f"{trials:,} trials are too many: the limit is {MAX_TRIALS:,}")
-    workers = cores() if workers is None else checked(workers, "workers", Count(1))
-    name, inputs, specs = _rehearse(job, problem, options, methods, seed)
-    seeds = [int(stream_key(seed, f"trial {trial}")) >> 11 for trial in range(trials)]  # exact in JSON
-    # Trial by trial, so that an interrupted comparison has something to say about every method.
-    tasks = [{**inputs, "method": spec, "seed": each} for each in seeds for spec in specs]
-    watcher = current_watcher()
-    outcomes = _run_all(job, tasks, workers, watcher)
-
-    groups = []
-    for place in range(len(specs)):
-        begun = [outcome for outcome in outcomes[place :: len(specs)] if outcome]
-        if begun:
-            groups.append([outcome for outcome in begun if outcome.status != "interrupted"] or begun)
-    table = Table(
-        rows=summarise(groups),
-        seed=seed,
-        interrupted=any(not outcome or outcome.status == "interrupted" for outcome in outcomes),
-        job=name,
-        inputs={**inputs, "methods": specs, "trials": trials, "seed": seed},
-    )
-    if watcher.warn:
-        for message in table.messages:
-            warnings.warn(message, ConvergenceWarning, stacklevel=2)
-    return table
-
-
-def _rehearse(
+def rehearse(
     job: Callable[..., Result],
     problem: tuple[Any, ...],
     options: dict[str, Any],
@@ -101,7 +46,7 @@ def _rehearse(
         for method in [methods] if isinstance(methods, str | Method) else methods:
             result = job(**{**inputs, "method": method, "seed": seed, "max_steps": 0})
             inputs |= {name: result.inputs[name] for name in inputs if name != "max_steps"}
-            specs.append(result.method)
+            specs.append(result.inputs["method"])
     if not specs:
         raise InputError("there are no methods to compare")
     if "max_steps" in inputs:
@@ -109,26 +54,33 @@ def _rehearse(
     return result.job, inputs, specs
 
 
-def _run_all(
-    job: Callable[..., Result], tasks: list[dict[str, Any]], workers: int, watcher: Watcher
-) -> list[Outcome | None]:
-    """Threads suffice because kernels release the GIL. A task that never began gives None."""
+def run_trials(
+    trial: Trial, specs: list[str], trials: int, seed: int, workers: int, local: bool
+) -> tuple[list[list[Outcome]], ClusterError | None]:
+    """Each method's outcomes, on `workers` threads, and the failure that cut them short if there was one."""
+    seeds = [int(stream_key(seed, f"trial {place}")) >> 11 for place in range(trials)]  # exact in JSON
+    # Trial by trial, so that an interrupted comparison has something to say about every method.
+    tasks = [(spec, each) for each in seeds for spec in specs]
+    watcher, failures = current_watcher(), []
     shares: dict[int, float] = {}  # of the tasks under way
 
     def attempt(place: int) -> Outcome | None:
-        if watcher.stop.is_set():
-            return None
-
         def report(share: float, _: str) -> None:
-            shares[place] = min(share, 0.99)
+            shares[place] = share
 
-        with watching(Watcher(report if watcher.report else None, watcher.stop, warn=False)):
-            result = job(**tasks[place])
-        return Outcome(**{each.name: getattr(result, each.name) for each in fields(Outcome)})
+        try:
+            with watching(Watcher(watcher.report and report, watcher.stop, warn=False, alone=workers == 1)):
+                return None if watcher.stop.is_set() else trial(*tasks[place])
+        except ClusterError as failure:
+            failures.append(failure)
+            watcher.stop.set()
+            return None
 
     outcomes: list[Outcome | None] = [None] * len(tasks)
     running: dict[Future[Outcome | None], int] = {}
-    begun, at_once = 0, 1
+    # Brief local trials are mostly Python. Side by side they would only wait for each other, and the
+    # waiting would count in their seconds. So they go one at a time until one turns out to be long.
+    begun, at_once = 0, 1 if local else 2 * workers
     with stop_on_interrupt(watcher.stop), ThreadPoolExecutor(workers) as pool:
         try:
             while begun < len(tasks) or running:
@@ -136,8 +88,6 @@ def _run_all(
                     running[pool.submit(attempt, begun)] = begun
                     begun += 1
                 done, _ = wait(running, _BRIEF if at_once == 1 else 0.1, FIRST_COMPLETED)
-                # Brief trials are mostly Python. Side by side they would only wait for each other,
-                # and the waiting would count in their seconds.
                 at_once = at_once if done else 2 * workers
                 for future in done:
                     place = running.pop(future)
@@ -150,4 +100,5 @@ def _run_all(
         except BaseException:
             watcher.stop.set()
             raise
-    return outcomes
+    groups = [[each for each in outcomes[place :: len(specs)] if each] for place in range(len(specs))]
+    return groups, next(iter(failures), None)

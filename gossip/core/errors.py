@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from itertools import islice
+from typing import Any
 
 notice = logging.getLogger("gossip").warning
 """Say what was done to the input. It reaches stderr unless the caller configures logging otherwise."""
@@ -12,6 +13,12 @@ notice = logging.getLogger("gossip").warning
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause."""
+
+
+class ClusterError(RuntimeError):
+    """Ray failed beyond repair. `result` is the last good Result or Table, or None if no work was done."""
+
+    result: Any = None
 
 
 class ConvergenceWarning(UserWarning):

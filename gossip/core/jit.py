@@ -55,6 +55,12 @@ def multiply_high(typing: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def count_ones(typing: Any, word: Any) -> Any:
+    """The number of bits that are set in a 64-bit integer."""
+    return types.int64(types.int64), lambda context, builder, signature, arguments: builder.ctpop(*arguments)
+
+
+@intrinsic
 def row_of(typing: Any, array: Any, index: Any, length: Any) -> Any:
     """A pointer to a row of a contiguous array. Unlike `array[index]`, it gains from a constant length."""
 

@@ -2,18 +2,21 @@
 
 import math
 import warnings
+from abc import ABC, abstractmethod
 from bisect import bisect_left
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from time import perf_counter
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from gossip.core.errors import ConvergenceWarning
-from gossip.core.result import Outcome, Status, Trace
-from gossip.core.watch import current_watcher, stop_on_interrupt
+from gossip.core.errors import ClusterError, ConvergenceWarning
+from gossip.core.result import ClusterUse, Outcome, Result, Status, Trace
+from gossip.core.watch import Watcher, current_watcher, stop_on_interrupt
 
 _DIVERGED = 1e8  # times the initial error
-_SLICE_SECONDS = 0.1
+_SLICE_SECONDS = 0.25
 
 
 class Reading(NamedTuple):
@@ -21,20 +24,38 @@ class Reading(NamedTuple):
     at_floor: bool = False  # further steps will not lower the error
 
 
-class Stepper(Protocol):
-    """A method at work on one problem. It is compiled and ready by the time the loop gets it."""
+class Stepper(ABC):
+    """A method at work on one problem."""
 
     epoch: int
     """A number of steps that costs a good deal more than one measurement."""
 
+    @abstractmethod
     def advance(self, first: int, count: int) -> None:
         """Take steps `first` to `first + count - 1`."""
 
+    @abstractmethod
     def measure(self, steps: int, tol: float) -> Reading:
         """The error now that `steps` steps have been taken."""
 
+    @abstractmethod
     def advice(self, status: Status) -> str:
         """The likely cause of this ending, and what to try."""
+
+    def engaged(self) -> AbstractContextManager[object]:
+        """Holds threads or actors for the length of the run. The solution is at hand once it has ended."""
+        return nullcontext()
+
+    def use(self) -> ClusterUse | None:
+        return None
+
+
+class Rollback(Exception):
+    """The stepper cannot go on, and has gone back to where it was after `steps` steps."""
+
+    def __init__(self, steps: int, cause: str) -> None:
+        super().__init__(cause)
+        self.steps = steps
 
 
 class _Check(NamedTuple):
@@ -44,47 +65,73 @@ class _Check(NamedTuple):
 
 
 def run(stepper: Stepper, method: str, seed: int, tol: float, max_steps: int) -> Outcome:
-    """Step until the error is at most `tol`, or there is a reason to stop. `tol=0` takes every step."""
+    """Step until the error is at most `tol`, or there is a reason to stop. `tol=0` takes every step.
+
+    Raises:
+        ClusterError: Its `result` is the Outcome at the stepper's last good state.
+    """
     watcher = current_watcher()
     checks: list[_Check] = []
-    steps, slice_steps, started = 0, 64, perf_counter()
-    with stop_on_interrupt(watcher.stop):
-        while True:
-            reading = stepper.measure(steps, tol)
-            checks.append(_Check(steps, perf_counter() - started, reading.error))
-            status = _verdict(reading, steps, tol, max_steps, watcher.stop.is_set())
-            if status:
-                break
-            # Checks depend on steps and errors alone, so the clock cannot change a result. Between two
-            # checks the work is cut into slices by the clock, to answer Ctrl-C and to report progress.
-            target = min(max_steps, steps + _stride(steps, reading.error, tol, max_steps, stepper.epoch))
-            while steps < target and not watcher.stop.is_set():
-                count, before = min(slice_steps, target - steps), perf_counter()
-                stepper.advance(steps, count)
-                steps += count
-                took = perf_counter() - before
-                if count == slice_steps or took > _SLICE_SECONDS:
-                    slice_steps = max(64, int(count * min(8, _SLICE_SECONDS / (took + 1e-9))))
-                if watcher.report:
-                    share = steps / max(steps, _expected_steps(checks, tol, max_steps))
-                    watcher.report(share, f"{steps:,} steps, error {reading.error:.1e}")
+    try:
+        with stepper.engaged(), stop_on_interrupt(watcher.stop):
+            status = _iterate(stepper, tol, max_steps, checks, watcher)
+    except Rollback as failure:
+        checks = [check for check in checks if check.steps < failure.steps]
+        seconds = checks[-1].seconds if checks else 0.0
+        checks.append(_Check(failure.steps, seconds, stepper.measure(failure.steps, tol).error))
+        error = ClusterError(f"{failure} The last good state is that after {failure.steps:,} steps.")
+        error.result = _outcome(method, "interrupted", seed, str(error), checks)
+        raise error from failure
 
-    message = ""
+    message, (steps, _, last) = "", checks[-1]
     if status != "converged" and not (status == "max_steps" and tol == 0):
         ending = {"max_steps": "reached its step limit", "interrupted": "was interrupted"}.get(status, status)
-        message = f"{method} {ending} after {steps:,} steps, at error {reading.error:.2e}."
-        message = f"{message} {stepper.advice(status)}".strip()
-        if watcher.warn:
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        message = (
+            f"{method} {ending} after {steps:,} steps, at error {last:.2e}. {stepper.advice(status)}".strip()
+        )
+    return _outcome(method, status, seed, message, checks)
+
+
+def run_job(
+    stepper: Stepper, result: Callable[[Outcome], Result], method: str, seed: int, tol: float, max_steps: int
+) -> Result:
+    """Run, make the job's result from the outcome, and warn the job's caller if need be."""
+    try:
+        outcome = run(stepper, method, seed, tol, max_steps)
+    except ClusterError as error:
+        error.result = error.result and result(error.result)
+        raise
+    if outcome.message and current_watcher().warn:
+        warnings.warn(outcome.message, ConvergenceWarning, stacklevel=3)
+    return result(outcome)
+
+
+def _iterate(stepper: Stepper, tol: float, max_steps: int, checks: list[_Check], watcher: Watcher) -> Status:
+    steps, slice_steps, started = 0, 16, perf_counter()
+    while True:
+        reading = stepper.measure(steps, tol)
+        checks.append(_Check(steps, perf_counter() - started, reading.error))
+        if status := _verdict(reading, steps, tol, max_steps, watcher.stop.is_set()):
+            return status
+        # Checks depend on steps and errors alone, so the clock cannot change a result. Between two
+        # checks the work is cut into slices by the clock, to answer Ctrl-C and to report progress.
+        target = min(max_steps, steps + _stride(steps, reading.error, tol, max_steps, stepper.epoch))
+        while steps < target and not watcher.stop.is_set():
+            count, before = min(slice_steps, target - steps), perf_counter()
+            stepper.advance(steps, count)
+            steps += count
+            took = perf_counter() - before
+            if count == slice_steps or took > _SLICE_SECONDS:
+                slice_steps = max(1, int(count * min(8, _SLICE_SECONDS / (took + 1e-9))))
+            if watcher.report:
+                share = steps / max(steps, _expected_steps(checks, tol, max_steps))
+                watcher.report(share, f"{steps:,} steps, error {reading.error:.1e}")
+
+
+def _outcome(method: str, status: Status, seed: int, message: str, checks: list[_Check]) -> Outcome:
+    trace = Trace(*map(np.array, zip(*checks, strict=True)))
     return Outcome(
-        method=method,
-        status=status,
-        steps=steps,
-        error=reading.error,
-        seconds=checks[-1].seconds,
-        seed=seed,
-        message=message,
-        trace=Trace(*map(np.array, zip(*checks, strict=True))),
+        method=method, status=status, seed=seed, message=message, trace=trace, **checks[-1]._asdict()
     )
 
 

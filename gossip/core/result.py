@@ -18,6 +18,26 @@ class Trace(NamedTuple):
     error: NDArray[np.float64]
 
 
+@dataclass(frozen=True, kw_only=True)
+class ClusterUse:
+    """What a run took of Ray.
+
+    Attributes:
+        actors, machines: How many actors ran, on how many of Ray's nodes.
+        cut_edges: In gossip, the edges whose ends belong to different actors.
+        messages: The messages that carried values. It depends on timing, unlike the result.
+        restarts: How often lost actors were replaced.
+        startup_seconds: The time to start Ray and the actors and to hand out the problem.
+    """
+
+    actors: int
+    machines: int
+    cut_edges: int | None = None
+    messages: int
+    restarts: int
+    startup_seconds: float
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcome:
     """How a run went.
@@ -55,6 +75,7 @@ class Result(Outcome):
         x: The final values, in the order of the network's nodes.
         mean: The true average of the initial values.
         drift: The average of `x` less `mean`.
+        cluster: What the run took of Ray, or None on the local engine.
         job: The name of the function that ran, such as `average`.
         inputs: Its arguments, checked and complete: `gossip.average(**result.inputs)` repeats the run.
     """
@@ -62,5 +83,6 @@ class Result(Outcome):
     x: NDArray[Any] = field(repr=False)
     mean: Any = None
     drift: Any = None
+    cluster: ClusterUse | None = None
     job: str = field(repr=False)
     inputs: Mapping[str, Any] = field(repr=False)

@@ -70,7 +70,7 @@ class Table:
     inputs: Mapping[str, Any] = field(repr=False)
 
     @property
-    def messages(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """For each method with trials that ended above the tolerance: why the first did, and how many."""
         messages = ["The comparison was interrupted; it holds the trials run so far."] * self.interrupted
         for row in self.rows:

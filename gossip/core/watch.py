@@ -13,6 +13,7 @@ class Watcher:
     report: Callable[[float, str], None] | None = None  # takes the share done and a short description
     stop: threading.Event = field(default_factory=threading.Event)
     warn: bool = True  # False where the caller shows the outcomes' messages itself
+    alone: bool = True  # False where other trials are using the cores
 
 
 _current: ContextVar[Watcher | None] = ContextVar("watcher", default=None)

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gossip.core.result import Outcome, Result
+from gossip.core.result import ClusterUse, Outcome, Result
 from gossip.core.table import Row, Table
 
 
 def strict(value: Any) -> Any:
     """Plain Python for JSON, with null for the infinities of a diverged run."""
+    if isinstance(value, ClusterUse):
+        return {name: each for name, each in vars(value).items() if each is not None}
     if isinstance(value, np.ndarray):
         return [strict(each) for each in value.tolist()]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gossip.core.errors import InputError, listed
-from gossip.core.result import Outcome, Result, Trace
+from gossip.core.result import ClusterUse, Outcome, Result, Trace
 from gossip.core.table import Row, Table
 from gossip.files.records import record
 from gossip.files.text import fault
@@ -190,7 +190,7 @@ def _read(folder: Path, index: dict[str, Any]) -> Result | Table:
         trace = traces.pop()
         if trace.steps[-1] != entry["steps"]:
             raise ValueError("trace.csv does not reach the end of the run")
-        values = {name: _number(value) for name, value in entry.items() if name != "converged"}
+        values = {name: _field(value) for name, value in entry.items() if name != "converged"}
         return values | {"trace": trace, "error": float(trace.error[-1])}
 
     if index["kind"] == "result":
@@ -203,7 +203,9 @@ def _read(folder: Path, index: dict[str, Any]) -> Result | Table:
     return Table(**summary | {"rows": tuple(rows)}, inputs=inputs)
 
 
-def _number(value: Any) -> Any:
+def _field(value: Any) -> Any:
+    if isinstance(value, dict):
+        return ClusterUse(**value)
     return np.array(value, float) if isinstance(value, list) else math.nan if value is None else value
 
 

@@ -5,7 +5,6 @@ import numpy as np
 import pandas as pd
 import pytest
 
-import gossip
 import graphs
 from gossip import ConvergenceWarning, InputError, average
 
@@ -126,6 +125,6 @@ def test_the_step_limit_warns_unless_a_fixed_count_was_asked_for():
     ],
 )
 def test_bad_input_is_refused_before_any_work(arguments, cause, monkeypatch):
-    monkeypatch.setattr(gossip.api, "run", None)
+    monkeypatch.setattr("gossip.core.loop.run", None)
     with pytest.raises(InputError, match=cause):
         average(**{"net": ABC} | arguments)

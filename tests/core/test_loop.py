@@ -5,11 +5,11 @@ import pytest
 
 import gossip
 import graphs
-from gossip.core.loop import Reading, run
+from gossip.core.loop import Reading, Stepper, run
 from gossip.core.watch import Watcher, watching
 
 
-class Decay:
+class Decay(Stepper):
     """A stepper whose error is exp(-rate * steps)."""
 
     epoch = 10

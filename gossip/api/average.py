@@ -1,4 +1,4 @@
-"""The jobs: each checks its input, picks a stepper and hands it to the loop."""
+"""Average consensus."""
 
 from typing import Any
 
@@ -6,9 +6,10 @@ from numpy.typing import ArrayLike
 
 from gossip.consensus import PROTOCOLS
 from gossip.consensus.problem import Frame, connected_network, edge_schedule, node_values
-from gossip.consensus.stepper import Draws, LocalConsensus
-from gossip.core.loop import run
-from gossip.core.result import Result
+from gossip.consensus.stepper import Consensus, Draws
+from gossip.core.engines import Workers, checked_workers
+from gossip.core.loop import Stepper, run_job
+from gossip.core.result import Outcome, Result
 from gossip.core.specs import Count, Interval, Method, checked, parse_method
 from gossip.core.streams import choose_seed
 
@@ -24,6 +25,9 @@ def average(
     max_steps: int | None = None,
     seed: int | None = None,
     schedule: ArrayLike | None = None,
+    engine: str = "local",
+    workers: Workers = None,
+    address: str | None = None,
 ) -> Result:
     """Let the nodes of a network find the average of their values by pairwise gossip.
 
@@ -37,9 +41,13 @@ def average(
         max_steps: The most exchanges to make. By default 10^10.
         seed: Fixes the result. By default one is drawn and reported.
         schedule: Indices into `net.edges` to replay instead of drawing edges. The run ends with it.
+        engine: `"local"` runs on one core, and `"ray"` on actors. The result is the same.
+        workers: The number of actors, by default the cores, or `"each"` for one a node.
+        address: The `HOST:PORT` of a Ray cluster to join. By default Ray starts on this machine.
 
     Raises:
         InputError: The input cannot be used. No work has been done.
+        ClusterError: Actors kept dying. Its `result` holds the last good state.
 
     Warns:
         ConvergenceWarning: The run ended above `tol`; `status` says how.
@@ -52,24 +60,33 @@ def average(
     protocol = parse_method(method, PROTOCOLS)
     tol, seed = checked(tol, "tol", Interval(0)), choose_seed(seed)
     max_steps = MAX_EXCHANGES if max_steps is None else checked(max_steps, "max_steps", Count())
+    workers = checked_workers(engine, workers, address)
     network = connected_network(net)
     values = node_values(values, network, seed)
     edges = None if schedule is None else edge_schedule(schedule, network)
     protocol = protocol.resolve(network)
 
     frame = Frame(values)
-    stepper = LocalConsensus(protocol, network, frame, Draws(network, seed, edges), seed)
-    outcome = run(
-        stepper, str(protocol), seed, tol, max_steps if edges is None else min(max_steps, len(edges))
+    local = Consensus(protocol, network, frame, Draws(network, seed, edges), seed)
+    stepper: Stepper = local
+    if engine == "ray":
+        from gossip.cluster.nodes import RayConsensus
+
+        stepper = RayConsensus(local, workers, address)
+    inputs = dict(
+        net=network,
+        values=values,
+        method=str(protocol),
+        tol=tol,
+        max_steps=max_steps,
+        seed=seed,
+        schedule=edges,
     )
-    x, drift = frame.restore(stepper.deviations(outcome.steps))
-    inputs = {
-        "net": network,
-        "values": values,
-        "method": outcome.method,
-        "tol": tol,
-        "max_steps": max_steps,
-        "seed": seed,
-        "schedule": edges,
-    }
-    return Result(**vars(outcome), x=x, mean=frame.mean, drift=drift, job="average", inputs=inputs)
+
+    def result(outcome: Outcome) -> Result:
+        x, drift = frame.restore(local.deviations(outcome.steps))
+        own = {"mean": frame.mean, "drift": drift, "cluster": stepper.use()}
+        return Result(**vars(outcome), x=x, **own, job="average", inputs=inputs)
+
+    limit = max_steps if edges is None else min(max_steps, len(edges))
+    return run_job(stepper, result, str(protocol), seed, tol, limit)

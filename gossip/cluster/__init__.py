@@ -1,0 +1,1 @@
+"""The Ray engine. The only importer of Ray, and only through `session`."""

@@ -1,0 +1,179 @@
+"""Gossip between actors that each own a block of nodes."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from queue import Empty, SimpleQueue
+from time import perf_counter
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gossip.cluster.crew import RETRIES, Crew, Lost, cluster_cores
+from gossip.cluster.session import ray
+from gossip.consensus.block import Block, share_out
+from gossip.consensus.protocol import Floats, Rule
+from gossip.consensus.stepper import Consensus, Draws
+from gossip.core.engines import Workers
+from gossip.core.errors import InputError
+from gossip.core.loop import Reading, Rollback, Stepper
+from gossip.core.result import ClusterUse, Status
+from graphs.network import counted
+from graphs.partition import cut_edges, partition
+
+T = TypeVar("T")
+_CHUNK = 2**18  # steps between two looks at the mail: a few times the cost of a message
+_PATIENCE = 120  # seconds without mail, after which a message counts as lost
+_SNAPSHOT_SECONDS = 1.0
+_SNAPSHOT_SHARE = 0.02  # of the running time
+
+
+class Owner:
+    """Inside an actor: a block, and its mail to and from its neighbours."""
+
+    def __init__(
+        self, peers: dict[int, Any], units: tuple[Floats, Floats], rule: Rule, draws: Draws, *arrays: Any
+    ) -> None:
+        self.peers, (self.centre, self.weights) = peers, units
+        self.block = Block(rule, len(self.centre), draws, *arrays)
+        self.mail: SimpleQueue[bytes] = SimpleQueue()
+        self.moments(0)  # load the kernel now, outside the timed run
+
+    def deliver(self, message: bytes) -> None:
+        self.mail.put(message)
+
+    def advance(self, first: int, count: int) -> int:
+        """Take this block's part in these steps. Returns the number of messages that it sent."""
+        block, step, stop, sent = self.block, first, first + count, 0
+        while step < stop or block.waiting:
+            try:
+                messages = [self.mail.get(timeout=_PATIENCE)] if step == stop or block.full else []
+            except Empty:
+                raise Lost(f"a neighbour was silent for {_PATIENCE} seconds") from None
+            while not self.mail.empty():
+                messages.append(self.mail.get())
+            if messages:
+                block.receive(messages)
+            step += block.work(step, min(_CHUNK, stop - step))
+            for peer, message in block.post():
+                self.peers[peer].call.remote("deliver", message)
+                sent += 1
+        return sent
+
+    def moments(self, steps: int) -> tuple[int, float, float, Floats]:
+        state, sums = self.block.arrays.state, np.empty((2, len(self.centre)))
+        measure = self.block.kernels.moments
+        return (
+            len(state),
+            *measure(state, self.block.rule.constants, steps, self.centre, self.weights, sums),
+            sums[0],
+        )
+
+    def rows(self) -> Floats:
+        return self.block.arrays.state
+
+
+class RayConsensus(Stepper):
+    """The coordinator. It hands out ranges of steps, adds up errors and keeps the last snapshot.
+
+    Between two ranges no message is under way, so the rows at that moment are a consistent snapshot. It
+    is kept in `local`, the stepper that the local engine would have run.
+    """
+
+    def __init__(self, local: Consensus, workers: Workers, address: str | None) -> None:
+        self.local, network, self._began = local, local.network, perf_counter()
+        self.epoch, n = local.epoch, network.n_nodes
+        size = n if workers == "each" else workers or min(n, cluster_cores(address))
+        if size > n:
+            raise InputError(
+                f"{size:,} actors are too many for {counted(n, 'node')}; give --workers {n} or fewer"
+            )
+        data = 3 * (local.state.nbytes + network.edges.nbytes) + size * network.n_edges / 2
+        self.crew = Crew(size, data, address)
+        self._saved_steps = self._steps = self._messages = self._losses = self._cut = 0
+        self._loaded = self._gave_up = False
+        self._startup = self._next_snapshot = 0.0
+
+    @contextmanager
+    def engaged(self) -> Iterator[None]:
+        with self.crew:
+            self._owner = partition(self.local.network, len(self.crew.actors))
+            self._cut = cut_edges(self.local.network, self._owner)
+            self._draws = ray.put(self.local.draws)  # one copy for each machine
+            self._reliably(lambda: None)
+            self._startup = perf_counter() - self._began
+            self._next_snapshot = perf_counter() + _SNAPSHOT_SECONDS
+            yield
+            self._snapshot()
+
+    def _load(self) -> None:
+        local, actors, guests = self.local, self.crew.actors, {}
+        units = local.frame.centre, local.frame.weights
+        self._nodes = []
+        for place, (nodes, ends, members) in enumerate(share_out(local.network.edges, self._owner)):
+            if place == 0:  # compile here, once, so that the actors find the kernel in the cache
+                Block(local.rule, local.width, local.draws, local.state[:1], ends[:0], members[:0])
+            peers = {peer: actors[peer] for peer in np.unique(ends[ends >= len(nodes)] - len(nodes)).tolist()}
+            guests[place] = Owner, peers, units, local.rule, self._draws, local.state[nodes], ends, members
+            self._nodes.append(nodes)
+        self.crew.load(guests)
+
+    def _reliably(self, action: Callable[[], T]) -> T:
+        """After a loss, replace every actor, which also does away with stale mail, and catch up."""
+        while True:
+            try:
+                if not self._loaded:
+                    self._load()
+                    self._take(self._saved_steps, self._steps - self._saved_steps)
+                    self._loaded = True
+                return action()
+            except Lost as loss:
+                self._losses, self._loaded = self._losses + 1, False
+                if self._losses > RETRIES:
+                    self._gave_up = True
+                    raise Rollback(
+                        self._saved_steps, f"Actors were lost {self._losses} times in a row: {loss}"
+                    ) from loss
+                self.crew.replace(range(len(self.crew.actors)))
+
+    def _take(self, first: int, count: int) -> None:
+        self._messages += sum(self.crew.call("advance", first, count))
+
+    def advance(self, first: int, count: int) -> None:
+        self._reliably(lambda: self._take(first, count))
+        self._steps = first + count
+        if perf_counter() >= self._next_snapshot:
+            self._snapshot()
+
+    def _snapshot(self) -> None:
+        began = perf_counter()
+        blocks = self._reliably(lambda: self.crew.call("rows"))
+        for nodes, rows in zip(self._nodes, blocks, strict=True):
+            self.local.state[nodes] = rows
+        took = 0 if self._losses else perf_counter() - began
+        self._next_snapshot = perf_counter() + max(_SNAPSHOT_SECONDS, took / _SNAPSHOT_SHARE)
+        self._saved_steps, self._losses = self._steps, 0
+
+    def measure(self, steps: int, tol: float) -> Reading:
+        if self._gave_up:
+            return self.local.measure(steps, tol)
+        parts = self._reliably(lambda: self.crew.call("moments", steps))
+        sizes, errors, spreads, means = map(np.array, zip(*parts, strict=True))
+        with np.errstate(all="ignore"):  # a diverged run may hold infinities
+            # Differences from one block keep the spread accurate when the blocks agree closely.
+            offsets = means - means[0]
+            centre = sizes @ offsets / sizes.sum()
+            between = sizes @ (offsets - centre) ** 2 @ self.local.frame.weights
+            return self.local.judge(float(errors.sum()), spreads.sum() + between, means[0] + centre, tol)
+
+    def advice(self, status: Status) -> str:
+        return self.local.advice(status)
+
+    def use(self) -> ClusterUse:
+        return ClusterUse(
+            actors=len(self.crew.homes),
+            machines=self.crew.machines,
+            cut_edges=self._cut,
+            messages=self._messages,
+            restarts=self.crew.replaced,
+            startup_seconds=self._startup,
+        )

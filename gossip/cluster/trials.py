@@ -1,0 +1,80 @@
+"""The trials of a comparison, each run whole inside one actor."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from queue import SimpleQueue
+from typing import Any
+
+from gossip.cluster.crew import RETRIES, Crew, Lost, gather
+from gossip.cluster.session import ray
+from gossip.core.comparison import Trial, local_trial
+from gossip.core.errors import ClusterError
+from gossip.core.result import Outcome, Result
+from gossip.core.watch import Watcher, current_watcher, watching
+
+
+class Runner:
+    """Inside an actor: the problem, which is sent once."""
+
+    def __init__(self, job: Callable[..., Result], inputs: dict[str, Any]) -> None:
+        self.trial, self.stop, self.share = local_trial(job, inputs), threading.Event(), 0.0
+
+    def run(self, method: str, seed: int) -> Outcome:
+        def report(share: float, _: str) -> None:
+            self.share = share
+
+        with watching(Watcher(report, self.stop, warn=False, alone=False)):
+            return self.trial(method, seed)
+
+    def poll(self, stop: bool) -> float:
+        if stop:
+            self.stop.set()
+        return self.share
+
+
+@contextmanager
+def remote_trials(
+    job: Callable[..., Result], inputs: dict[str, Any], size: int, address: str | None
+) -> Iterator[Trial]:
+    """A function that runs a trial on an idle actor, for `size` threads to call."""
+    crew = Crew(size, 3 * size * sum(map(_bytes, inputs.values())), address)
+    idle: SimpleQueue[int] = SimpleQueue()
+    guest, loaded = (Runner, job, ray.put(inputs)), set()
+    for place in range(size):
+        idle.put(place)
+
+    def run_on(place: int, method: str, seed: int) -> Outcome:
+        if place not in loaded:
+            crew.load({place: guest})
+            loaded.add(place)
+        call, watcher = crew.actors[place].call.remote, current_watcher()
+        answer = call("run", method, seed)
+        while True:
+            with suppress(ray.exceptions.GetTimeoutError):
+                return gather([answer], timeout=0.25)[0]
+            (share,) = gather([call("poll", watcher.stop.is_set())])
+            if watcher.report:
+                watcher.report(share, "")
+
+    def trial(method: str, seed: int) -> Outcome:
+        place = idle.get()
+        try:
+            for _ in range(1 + RETRIES):
+                try:
+                    return run_on(place, method, seed)
+                except Lost as loss:
+                    cause = loss
+                    loaded.discard(place)
+                    crew.replace([place])
+            raise ClusterError(f"A trial of {method} lost its actor {1 + RETRIES} times in a row: {cause}")
+        finally:
+            idle.put(place)
+
+    with crew:
+        yield trial
+
+
+def _bytes(value: Any) -> int:
+    """The size of an array, or of the arrays in a network or a sparse matrix."""
+    return sum(getattr(part, "nbytes", 0) for part in [value, *getattr(value, "__dict__", {}).values()])

@@ -1,0 +1,29 @@
+"""Where a job runs: the engine, and how many workers."""
+
+import os
+from typing import Any, Literal
+
+from gossip.core.errors import InputError, unknown
+from gossip.core.specs import Count
+
+Workers = int | Literal["each"] | None
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def checked_workers(engine: str, workers: Any, address: str | None) -> Workers:
+    if engine not in ("local", "ray"):
+        raise InputError(unknown("engine", engine, ["local", "ray"]))
+    if engine == "local" and (workers == "each" or address is not None):
+        asked = "--workers each" if address is None else "--address"
+        raise InputError(f"{asked} is for the Ray engine: add --engine ray (in Python, engine='ray')")
+    if workers is None or workers == "each":
+        return workers
+    try:
+        return Count(1).convert(workers)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(
+            f"workers must be a whole number of at least 1, or 'each', not {workers!r}"
+        ) from None

@@ -1,0 +1,62 @@
+"""Cut a network into balanced blocks with few edges between them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphs.network import Network
+
+_LARGE = 10**6  # edges
+_GOOD_CUT = 0.01  # share of the edges
+_SLACK = 1.05
+
+
+def partition(network: Network, blocks: int) -> NDArray[np.int32]:
+    """The block of each node. None is empty, and none is more than 5% or one node above its share."""
+    n = network.n_nodes
+    if blocks in (1, n):
+        return _in_turn(np.arange(n), blocks)
+    # Where positions explain the edges, straight cuts are as good as METIS's at a fraction of the cost.
+    if network.n_edges >= _LARGE and network.positions is not None:
+        owner = np.empty(n, np.int32)
+        _bisect(network.positions, np.arange(n), range(blocks), owner)
+        if cut_edges(network, owner) <= _GOOD_CUT * network.n_edges:
+            return owner
+    owner = _metis(network, blocks)
+    sizes = np.bincount(owner, minlength=blocks)
+    if sizes.min() == 0 or sizes.max() > max(_SLACK * n / blocks, n // blocks + 1):
+        return _in_turn(np.argsort(owner, kind="stable"), blocks)
+    return owner
+
+
+def cut_edges(network: Network, owner: NDArray[np.int32]) -> int:
+    return int(np.count_nonzero(owner[network.edges[:, 0]] != owner[network.edges[:, 1]]))
+
+
+def _in_turn(order: NDArray[np.intp], blocks: int) -> NDArray[np.int32]:
+    owner = np.empty(len(order), np.int32)
+    owner[order] = np.arange(len(order)) * blocks // len(order)
+    return owner
+
+
+def _bisect(
+    places: NDArray[np.float64], nodes: NDArray[np.intp], blocks: range, owner: NDArray[np.int32]
+) -> None:
+    if len(blocks) == 1:
+        owner[nodes] = blocks[0]
+        return
+    half = len(blocks) // 2
+    along = places[nodes, np.ptp(places[nodes], axis=0).argmax()]
+    first, second = np.split(nodes[np.argsort(along, kind="stable")], [len(nodes) * half // len(blocks)])
+    _bisect(places, first, blocks[:half], owner)
+    _bisect(places, second, blocks[half:], owner)
+
+
+def _metis(network: Network, blocks: int) -> NDArray[np.int32]:
+    import pymetis
+
+    matrix = network.adjacency()
+    adjacency = pymetis.CSRAdjacency(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64))
+    # An edge costs messages in proportion to how often it is drawn.
+    costs = None if network.weights is None else np.ceil(matrix.data / matrix.data.max() * 1000).astype(int)
+    cut = pymetis.part_graph(blocks, adjacency, eweights=costs, recursive=True)
+    return np.asarray(cut.vertex_part, np.int32)
