@@ -91,12 +91,18 @@ def geometric(positions: ArrayLike, radius: float, *, labels: Iterable[Hashable]
 def random_geometric(n: int, radius: float | None = None, seed: int | None = None) -> Network:
     """n uniform points in the unit square, joined within `radius` (by default sqrt(log n / n)).
 
-    The points are drawn again until the network is connected, a bounded number of times.
+    The points are drawn again until the network is connected, a bounded number of times. They are
+    numbered from left to right, which keeps neighbours near each other in memory.
     """
     n = whole(n, "n", 1)
     reach = math.sqrt(math.log(max(n, 2)) / n) if radius is None else _check_radius(radius)
     require_size(n, int(n * min(1, math.pi * min(reach, 1) ** 2) * n / 2))
-    return _connected(lambda rng: geometric(rng.random((n, 2)), reach), n, seed, "a larger radius")
+
+    def draw(rng: np.random.Generator) -> Network:
+        points = rng.random((n, 2))
+        return geometric(points[points[:, 0].argsort()], reach)
+
+    return _connected(draw, n, seed, "a larger radius")
 
 
 def random_regular(n: int, degree: int = 3, seed: int | None = None) -> Network:

@@ -45,7 +45,9 @@ def _bisect(
         owner[nodes] = blocks[0]
         return
     half = len(blocks) // 2
-    along = places[nodes, np.ptp(places[nodes], axis=0).argmax()]
+    # Across the longer side. If the sides are alike, keep runs of nodes together: they are faster to look up.
+    extents, jumps = np.ptp(places[nodes], axis=0), np.abs(np.diff(places[nodes], axis=0)).sum(axis=0)
+    along = places[nodes, jumps.argmin() if extents.min() > 0.9 * extents.max() else extents.argmax()]
     first, second = np.split(nodes[np.argsort(along, kind="stable")], [len(nodes) * half // len(blocks)])
     _bisect(places, first, blocks[:half], owner)
     _bisect(places, second, blocks[half:], owner)
@@ -58,5 +60,8 @@ def _metis(network: Network, blocks: int) -> NDArray[np.int32]:
     adjacency = pymetis.CSRAdjacency(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64))
     # An edge costs messages in proportion to how often it is drawn.
     costs = None if network.weights is None else np.ceil(matrix.data / matrix.data.max() * 1000).astype(int)
-    cut = pymetis.part_graph(blocks, adjacency, eweights=costs, recursive=True)
+    options = pymetis.Options(ncuts=1 if network.n_edges >= _LARGE else 4)
+    # The k-way scheme cuts fewer edges, but leaves blocks of a few nodes empty.
+    tiny = network.n_nodes < 20 * blocks
+    cut = pymetis.part_graph(blocks, adjacency, eweights=costs, recursive=tiny, options=options)
     return np.asarray(cut.vertex_part, np.int32)

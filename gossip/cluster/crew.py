@@ -5,12 +5,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from gossip.cluster.mail import Mailbox
 from gossip.cluster.session import connect, ray
 from gossip.core.engines import cores
 from gossip.core.errors import ClusterError, InputError
 from graphs.limits import available_memory
 
 RETRIES = 3
+_SECRET = os.urandom(16)
 _ACTOR_BYTES = 150e6  # an interpreter with Ray, NumPy and Numba
 _spare: list[list[Any]] = []  # while `keeping_actors` is in force, its one list of idle actors
 
@@ -19,14 +21,24 @@ class Lost(Exception):
     """An actor died or cannot be reached. A call that failed this way may still have run."""
 
 
-@ray.remote(num_cpus=0, max_concurrency=2)  # the second thread takes messages while the first computes
 class Host:
+    def __init__(self, secret: bytes) -> None:
+        self.mailbox = Mailbox(ray.get_runtime_context().get_actor_id(), secret)
+
+    def deliver(self, message: bytes) -> None:
+        self.mailbox.queue.put(message)
+
     def load(self, make: Callable[..., Any], *arguments: Any) -> tuple[str, int]:
         self.guest = make(*arguments)
+        self.guest.mailbox = self.mailbox
         return ray.get_runtime_context().get_node_id(), os.getpid()
 
     def call(self, name: str, *arguments: Any) -> Any:
         return getattr(self.guest, name)(*arguments)
+
+
+# The second thread takes calls while the first computes.
+_HOST = ray.remote(num_cpus=0, max_concurrency=2, enable_task_events=False)(Host)
 
 
 @contextmanager
@@ -136,4 +148,4 @@ def _hire(place: int) -> Any:
     near = ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy(
         seats[place % len(seats)][1], soft=True
     )
-    return Host.options(scheduling_strategy=near).remote()  # type: ignore[attr-defined]
+    return _HOST.options(scheduling_strategy=near).remote(_SECRET)

@@ -2,26 +2,28 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from queue import Empty, SimpleQueue
+from copy import deepcopy
+from queue import Empty
 from time import perf_counter
 from typing import Any, TypeVar
 
 import numpy as np
 
 from gossip.cluster.crew import RETRIES, Crew, Lost, cluster_cores
+from gossip.cluster.mail import Mailbox
 from gossip.cluster.session import ray
 from gossip.consensus.block import Block, share_out
 from gossip.consensus.protocol import Floats, Rule
 from gossip.consensus.stepper import Consensus, Draws
 from gossip.core.engines import Workers
-from gossip.core.errors import InputError
+from gossip.core.errors import InputError, notice
 from gossip.core.loop import Reading, Rollback, Stepper
 from gossip.core.result import ClusterUse, Status
 from graphs.network import counted
 from graphs.partition import cut_edges, partition
 
 T = TypeVar("T")
-_CHUNK = 2**18  # steps between two looks at the mail: a few times the cost of a message
+_CHUNK = 2**18  # steps between two looks at the mail
 _PATIENCE = 120  # seconds without mail, after which a message counts as lost
 _SNAPSHOT_SECONDS = 1.0
 _SNAPSHOT_SHARE = 0.02  # of the running time
@@ -30,37 +32,42 @@ _SNAPSHOT_SHARE = 0.02  # of the running time
 class Owner:
     """Inside an actor: a block, and its mail to and from its neighbours."""
 
-    def __init__(
-        self, peers: dict[int, Any], units: tuple[Floats, Floats], rule: Rule, draws: Draws, *arrays: Any
-    ) -> None:
-        self.peers, (self.centre, self.weights) = peers, units
-        self.block = Block(rule, len(self.centre), draws, *arrays)
-        self.mail: SimpleQueue[bytes] = SimpleQueue()
-        self.moments(0)  # load the kernel now, outside the timed run
+    mailbox: Mailbox  # the host's
 
-    def deliver(self, message: bytes) -> None:
-        self.mail.put(message)
+    def __init__(
+        self,
+        peers: list[Any],
+        units: tuple[Floats, Floats],
+        rule: Rule,
+        draws: Draws,
+        rows: Floats,
+        *edges: Any,
+    ) -> None:
+        # Arrays arrive read-only, and Numba would compile again for that.
+        self.peers, (rule, self.centre, self.weights) = peers, deepcopy((rule, *units))
+        self.block = Block(rule, len(self.centre), draws, rows, len(peers), *edges)
+        self.moments(0)  # load the kernel now, outside the timed run
 
     def advance(self, first: int, count: int) -> int:
         """Take this block's part in these steps. Returns the number of messages that it sent."""
-        block, step, stop, sent = self.block, first, first + count, 0
+        block, mail, step, stop, sent = self.block, self.mailbox.queue, first, first + count, 0
         while step < stop or block.waiting:
             try:
-                messages = [self.mail.get(timeout=_PATIENCE)] if step == stop or block.full else []
+                messages = [mail.get(timeout=_PATIENCE)] if step == stop or block.full else []
             except Empty:
                 raise Lost(f"a neighbour was silent for {_PATIENCE} seconds") from None
-            while not self.mail.empty():
-                messages.append(self.mail.get())
+            while not mail.empty():
+                messages.append(mail.get())
             if messages:
                 block.receive(messages)
             step += block.work(step, min(_CHUNK, stop - step))
             for peer, message in block.post():
-                self.peers[peer].call.remote("deliver", message)
+                self.mailbox.send(self.peers[peer], message)
                 sent += 1
         return sent
 
     def moments(self, steps: int) -> tuple[int, float, float, Floats]:
-        state, sums = self.block.arrays.state, np.empty((2, len(self.centre)))
+        state, sums = self.block.rows, np.empty((2, len(self.centre)))
         measure = self.block.kernels.moments
         return (
             len(state),
@@ -69,7 +76,7 @@ class Owner:
         )
 
     def rows(self) -> Floats:
-        return self.block.arrays.state
+        return self.block.rows
 
 
 class RayConsensus(Stepper):
@@ -109,11 +116,11 @@ class RayConsensus(Stepper):
         local, actors, guests = self.local, self.crew.actors, {}
         units = local.frame.centre, local.frame.weights
         self._nodes = []
-        for place, (nodes, ends, members) in enumerate(share_out(local.network.edges, self._owner)):
+        for place, (nodes, neighbours, *edges) in enumerate(share_out(local.network.edges, self._owner)):
             if place == 0:  # compile here, once, so that the actors find the kernel in the cache
-                Block(local.rule, local.width, local.draws, local.state[:1], ends[:0], members[:0])
-            peers = {peer: actors[peer] for peer in np.unique(ends[ends >= len(nodes)] - len(nodes)).tolist()}
-            guests[place] = Owner, peers, units, local.rule, self._draws, local.state[nodes], ends, members
+                Block(local.rule, local.width, local.draws, local.state[:1], 0, *edges)
+            peers = [actors[peer] for peer in neighbours]
+            guests[place] = Owner, peers, units, local.rule, self._draws, local.state[nodes], *edges
             self._nodes.append(nodes)
         self.crew.load(guests)
 
@@ -133,6 +140,7 @@ class RayConsensus(Stepper):
                     raise Rollback(
                         self._saved_steps, f"Actors were lost {self._losses} times in a row: {loss}"
                     ) from loss
+                notice(f"an actor was lost, so the run resumes from step {self._saved_steps:,}")
                 self.crew.replace(range(len(self.crew.actors)))
 
     def _take(self, first: int, count: int) -> None:

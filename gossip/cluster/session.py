@@ -8,6 +8,7 @@ cluster configuration in the home folder stops the probe, so Ray starts with a p
 import atexit
 import logging
 import os
+import secrets
 import shutil
 import site
 import socket
@@ -26,11 +27,11 @@ from gossip.core.errors import ClusterError, InputError
 _QUIET = {
     "RAY_USAGE_STATS_ENABLED": "0",
     "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    "RAY_task_events_report_interval_ms": "0",  # only a dashboard would read them
     "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # under `uv run`, every worker would resolve the environment again
-    "RAY_BACKEND_LOG_LEVEL": "fatal",
 }
 _SILENT: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
-_JOIN_SECONDS = 20
+_JOIN_SECONDS = 15
 _LONGEST_FOLDER = 36  # Ray's sockets go inside it, and a socket's path is limited to about 100 bytes
 _lock = threading.Lock()
 _joined: set[str] = set()
@@ -69,6 +70,8 @@ def connect(address: str | None) -> None:
         ray_constants.ENABLE_RAY_CLUSTER = (
             False  # the caller may have imported Ray before the variable was set
         )
+        # Whatever the options, Ray would print a paragraph about each dead actor on stdout, amid the results.
+        ray._private.worker.print_to_stdstream = lambda *_, **__: None
         with _environment(_QUIET), warnings.catch_warnings(action="ignore"):
             if address is None:
                 _start()
@@ -83,11 +86,15 @@ def private_home() -> Path:
         folder.rmdir()
         folder = Path(tempfile.mkdtemp("", "gossip-", "/tmp"))
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
+    token = folder / ".ray" / "auth_token"  # Ray would announce one that it made itself
+    token.parent.mkdir(0o700)
+    token.touch(0o600)
+    token.write_text(secrets.token_hex(32))
     return folder
 
 
 def _start() -> None:
-    home = private_home()  # it also holds the token, the sockets and the logs, so it stays to the end
+    home = private_home()  # it also holds Ray's sockets and logs, so it stays to the end
 
     @atexit.register
     def stop() -> None:

@@ -32,4 +32,4 @@ def powers_of(beta: float, usual_gap: float) -> NDArray[np.float64]:
 
 @inline
 def decay(powers: NDArray[np.float64], steps: int) -> float:
-    return row_of(powers, steps, 1)[0] if steps < len(powers) else 0.0
+    return row_of(powers, steps, 1)[0] if np.uint64(steps) < np.uint64(len(powers)) else 0.0

@@ -17,6 +17,7 @@ def alias_table(weights: NDArray[np.float64]) -> NDArray[Any]:
     scaled = weights / weights.max()
     table["keep"], table["alias"] = scaled / scaled.mean(), np.arange(len(weights))
     _pair_slots(table, np.flatnonzero(table["keep"] < 1), np.flatnonzero(table["keep"] >= 1))
+    table.flags.writeable = False
     return table
 
 

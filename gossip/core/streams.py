@@ -39,6 +39,14 @@ def below(key: np.uint64, k: int, size: int) -> Any:
     return multiply_high(bits(key, k), np.uint64(size))
 
 
+@inline
+def below_32(key: np.uint64, k: int, size: int) -> Any:
+    """The same number as `below`, for a size under 2^32, in a form that compiles to vector instructions."""
+    word, half, low = bits(key, k), np.uint64(32), np.uint64(2**32 - 1)
+    factor = np.uint64(size) & low
+    return ((word >> half) * factor + ((word & low) * factor >> half)) >> half
+
+
 def uniform(key: np.uint64, count: int) -> NDArray[np.float64]:
     """The first `count` draws as numbers strictly between 0 and 1."""
     numbers = np.empty(count)

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from gossip.core.samplers import alias_table, fill_weighted
-from gossip.core.streams import bits, stream_key, uniform
-from tests.twins import splitmix
+from gossip.core.streams import below_32, bits, stream_key, uniform
+from tests.twins import indices, splitmix
 
 
 def test_draws_are_splitmix64_in_any_order():
@@ -14,6 +14,12 @@ def test_draws_are_splitmix64_in_any_order():
     order = np.array([7, 0, 3], np.uint64)
     expected = list(splitmix(12345, 8))
     assert bits(np.uint64(12345), order).tolist() == [expected[k] for k in order]
+
+
+@pytest.mark.parametrize("size", [1, 3, 2**31 - 1])
+def test_the_vector_form_draws_the_same_indices(size):
+    found = below_32(stream_key(0, "edges"), np.arange(20_000, dtype=np.uint64), size)
+    assert (found == indices(0, "edges", size, 20_000)).all()
 
 
 def test_uniform_values_are_uniform_and_streams_unrelated():

@@ -1,0 +1,70 @@
+"""Gossip on Ray. Times are the results' own, which leave start-up out."""
+
+from statistics import median
+from time import perf_counter
+
+import numpy as np
+
+import gossip
+import graphs
+from benchmarks.harness import ratio, report
+from gossip.consensus.block import Block, share_out
+from gossip.consensus.problem import Frame
+from gossip.consensus.stepper import Consensus, Draws
+
+STEPS = 10**9
+
+
+def shuffled(net: graphs.Network) -> graphs.Network:
+    """The same network with its nodes and edges in random order, and without positions."""
+    rng = np.random.default_rng(0)
+    return graphs.Network(rng.permutation(rng.permutation(net.n_nodes)[net.edges]))
+
+
+def blocks() -> None:
+    grid = graphs.grid(1000, 1000)
+    for name, net, steps, target in (
+        ("grid", grid, STEPS, 1.3),
+        ("rgg", graphs.random_geometric(10**6, seed=0), STEPS, 1.3),
+        ("shuffled grid", shuffled(grid), STEPS // 2, None),
+    ):
+        options = {"tol": 0, "max_steps": steps, "seed": 0}
+        local, remote = [], []
+        for _ in range(3):
+            local.append(gossip.average(net, **options).seconds / steps * 1e9)
+            result = gossip.average(net, engine="ray", workers=2, **options)
+            remote.append(result.seconds / steps * 1e9)
+        use = result.cluster
+        detail = (
+            f"{median(remote):.1f} ns, local {median(local):.1f} ns; {use.cut_edges:,} cut edges, "
+            f"{steps * 2 // use.messages:,} steps a round, start-up {use.startup_seconds:.1f} s"
+        )
+        report(f"10^6 nodes, {name}: two actors over local", ratio(local, remote), detail, least=target)
+
+
+def model() -> None:
+    """The constants of the cost model in docs/cluster.md."""
+    net, steps = graphs.grid(1000, 1000), 10**8
+    whole = Consensus(gossip.MPRG(), net, Frame(np.arange(1e6)), Draws(net, 0, None), 0)
+    # Nearly no edge is this block's own, so all that it does is draw.
+    nodes, peers, *edges = next(share_out(net.edges, np.minimum(np.arange(10**6), 1)))
+    block, start = Block(whole.rule, 1, whole.draws, whole.state[nodes], len(peers), *edges), perf_counter()
+    block.arrays.members.words[:] = 0
+    block.work(0, steps)
+    report("ns to draw a step and pass it over", (perf_counter() - start) / steps * 1e9)
+    # On two nodes every step is one round of messages, and a run of 64 steps is 64 checks.
+    rounds, checks = (
+        gossip.average(graphs.line(2), tol=0, max_steps=count, engine="ray", workers=2)
+        for count in (64_000, 64)
+    )
+    report("us for a round of messages on one machine", (rounds.seconds - checks.seconds) / 64_000 * 1e6)
+    report("ms for a check", checks.seconds / len(checks.trace.steps) * 1e3)
+
+
+def each() -> None:
+    result = gossip.average(graphs.cycle(12), tol=0, max_steps=50_000, engine="ray", workers="each")
+    detail = f"start-up {result.cluster.startup_seconds:.1f} s"
+    report("cycle 12, an actor a node: exchanges a second", result.steps / result.seconds, detail)
+
+
+PARTS = [blocks, model, each]

@@ -1,0 +1,209 @@
+"""The compiled loop of a block. `block.py` explains what it does."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.consensus.kernels import AHEAD, variant_of
+from gossip.consensus.protocol import Floats
+from gossip.core.jit import as_integers, count_ones, inline, kernel, prefetch, prefetch_row, row_of
+from gossip.core.streams import below_32
+
+# A held node has this in the first word of its row, which an exchange reads anyway. It is a signalling
+# NaN, so no arithmetic can produce it.
+HELD = 0x7FF4_0000_0000_0001
+WAITING, POSTED = 0, 1
+BATCH = 256  # steps drawn at a time
+SPARE = BATCH + 4 * AHEAD
+_PAGE = 12  # 2^12 edges
+
+
+class Members(NamedTuple):
+    """Which of the network's edges are a block's own, and their places among those: two bits an edge.
+
+    Pages that are all own or all foreign are stored once. So where edges are numbered by neighbourhood,
+    the whole index fits in the nearest cache.
+    """
+
+    pages: NDArray[np.uint32]  # for each page: where its words start, and the own edges before it
+    words: NDArray[np.uint32]  # for every 32 edges: a bit each, and the own edges before them in the page
+
+    @classmethod
+    def of(cls, own: NDArray[np.bool_]) -> Self:
+        size = 2**_PAGE
+        padded = np.append(own, np.zeros(size - len(own) % size, bool))
+        words = np.packbits(padded, bitorder="little").view("<u4").reshape(-1, size // 32)
+        counts = np.bitwise_count(words).sum(axis=1)
+        words, kinds = np.unique(words, axis=0, return_inverse=True)
+        ones = np.bitwise_count(words)
+        pages = np.column_stack([kinds * (size // 32), np.cumsum(counts) - counts])
+        return cls(pages.astype(np.uint32), np.dstack([words, ones.cumsum(axis=1) - ones]).astype(np.uint32))
+
+
+class Arrays(NamedTuple):
+    """A *parcel* is a row with its step in front, negated once it is used."""
+
+    state: Floats  # the n own rows, then a row that is always held for each neighbouring block
+    n: int
+    ends: NDArray[np.uint32]  # of the own edges, as rows of `state`
+    members: Members
+    set_aside: NDArray[np.int64]  # the first word of each held row
+    drawn: NDArray[np.uint32]  # room for a batch's edges, and for which of them are own
+    queue: NDArray[
+        np.int64
+    ]  # entries of (step, edge, own edge, whether the row is posted), about to be tried
+    waiting: NDArray[np.int64]  # entries that were put off
+    outbox: Floats  # parcels
+    addressees: NDArray[np.int64]
+    counts: NDArray[np.int64]  # the rows in use of `waiting` and of `outbox`
+    most: int  # no new steps are drawn while so many wait
+
+
+@inline
+def _words_of(members: Members, edge: Any) -> Any:
+    start = np.int64(row_of(members.pages, edge >> _PAGE, 2)[0])
+    return row_of(members.words, start + ((edge & (2**_PAGE - 1)) >> 5), 2)
+
+
+@inline
+def _draw(
+    own: Arrays, given: Any, key: np.uint64, m: int, first: int, start: int, stop: int, size: int
+) -> int:
+    """Append the own steps in this range to the queue, and return its new size.
+
+    Every block does this for every step, so it is cut into plain passes without branches.
+    """
+    edges, turns, count, found = row_of(own.drawn, 0, BATCH), row_of(own.drawn, 1, BATCH), stop - start, 0
+    if given is None:
+        for turn in range(count):
+            edges[turn] = below_32(key, start + turn, m)
+    else:
+        for turn in range(count):
+            edges[turn] = given[start - first + turn]
+    for turn in range(count):
+        turns[turn] = (_words_of(own.members, np.int64(edges[turn]))[0] >> (edges[turn] & 31)) & 1
+    for turn in range(count):
+        mine, turns[found] = np.int64(turns[turn]), turn
+        found += int(mine)
+    for each in range(found):
+        edge, entry = int(np.int64(edges[turns[each]])), row_of(own.queue, size + each, 4)
+        words, before = _words_of(own.members, edge), row_of(own.members.pages, edge >> _PAGE, 2)[1]
+        entry[0], entry[1], entry[3] = start + np.int64(turns[each]), edge, 0
+        entry[2] = np.int64(before + words[1]) + count_ones(np.int64(words[0]) & ((1 << (edge & 31)) - 1))
+    return size + found
+
+
+@inline
+def _copy(source: NDArray[np.int64], start: int, target: NDArray[np.int64], place: int, entries: int) -> None:
+    for word in range(4 * entries):
+        row_of(target, place, 4)[word] = row_of(source, start, 4)[word]
+
+
+@inline
+def _mark(own: Arrays, place: int, held: bool) -> None:
+    """Hold or release the own nodes of an edge."""
+    for end in range(2):
+        node = np.int64(own.ends[place, end])
+        words = as_integers(row_of(own.state, node, own.state.shape[1]))
+        if node < own.n and held and words[0] != HELD:
+            own.set_aside[node], words[0] = words[0], HELD
+        elif node < own.n and not held and words[0] == HELD:
+            words[0] = own.set_aside[node]
+
+
+@inline
+def _post(own: Arrays, step: int, row: Floats, addressee: Any) -> None:
+    place, size = own.counts[POSTED], own.outbox.shape[1]
+    parcel = row_of(own.outbox, place, size)
+    parcel[0], own.addressees[place], own.counts[POSTED] = step, addressee, place + 1
+    for column in range(1, size):  # as integers, which keeps every bit of a counter
+        as_integers(parcel)[column] = as_integers(row)[column - 1]
+
+
+@inline
+def _collect(inbox: Floats, step: int) -> int:
+    """The place of this step's parcel, which is marked as used, or -1 if it has not come."""
+    low, high = 0, len(inbox)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if abs(inbox[middle, 0]) < step else (low, middle)
+    if low == len(inbox) or inbox[low, 0] != step:
+        return -1
+    inbox[low, 0] = -inbox[low, 0]
+    return low
+
+
+@inline
+def _trade(own: Arrays, inbox: Floats, entry: Any, i: Any, j: Any) -> int:
+    """For a step with a held or foreign end: the parcel that lets it go on, or -1 if it is put off."""
+    step, posted, parcel = entry[0], entry[3], -1
+    row = row_of(own.state, min(i, j), own.state.shape[1])
+    if max(i, j) >= own.n and as_integers(row)[0] != HELD:
+        if posted == 0:
+            _post(own, step, row, max(i, j) - own.n)
+        posted, parcel = 1, _collect(inbox, step)
+    if parcel < 0:
+        _mark(own, entry[2], True)
+        kept = row_of(own.waiting, own.counts[WAITING], 4)
+        kept[0], kept[1], kept[2], kept[3] = step, entry[1], entry[2], posted
+        own.counts[WAITING] += 1
+    return parcel
+
+
+@cache
+def work_kernel(exchange: Any, scalar_length: int) -> Callable[..., int]:
+    def work(
+        own: Arrays,
+        width: int,
+        constants: Any,
+        inbox: Floats,
+        retry: bool,
+        given: Any,
+        key: np.uint64,
+        m: int,
+        first: int,
+        count: int,
+    ) -> int:
+        state, ends, queue, counts = own.state, own.ends, own.queue, own.counts
+        width, length = (1, scalar_length) if scalar_length else (width, state.shape[1])
+        retried, retries = 0, counts[WAITING] if retry else 0
+        for turn in range(retries):
+            _mark(own, own.waiting[turn, 2], False)
+        counts[WAITING] -= retries
+        drawn, size, kept_back = first, 0, 2 * AHEAD  # entries that only serve to ask for memory this round
+        while kept_back:
+            if retried < retries:
+                more = min(BATCH, retries - retried)
+                _copy(own.waiting, retried, queue, size, more)
+                size, retried = size + more, retried + more
+            elif drawn < first + count and counts[WAITING] + counts[POSTED] < own.most:
+                until = min(drawn + BATCH, first + count)
+                size, drawn = _draw(own, given, key, m, first, drawn, until, size), until
+            else:
+                kept_back = 0
+            due = max(0, size - kept_back)
+            for turn in range(due):
+                # As in the local kernel, memory is asked for well ahead: first the edge, then its nodes.
+                prefetch(row_of(ends, row_of(queue, turn + 2 * AHEAD, 4)[2], 2), 0)
+                pair = row_of(ends, row_of(queue, turn + AHEAD, 4)[2], 2)
+                prefetch_row(state, pair[0], length)
+                prefetch_row(state, pair[1], length)
+                entry = row_of(queue, turn, 4)
+                pair = row_of(ends, entry[2], 2)
+                i, j = np.int64(pair[0]), np.int64(pair[1])
+                a, b = row_of(state, i, length), row_of(state, j, length)
+                if as_integers(a)[0] == HELD or as_integers(b)[0] == HELD:
+                    parcel = _trade(own, inbox, entry, i, j)
+                    if parcel < 0:
+                        continue
+                    other = row_of(inbox, parcel * (1 + length) + 1, 1)
+                    a, b = (a, other) if i < j else (other, b)
+                exchange(a, b, width, entry[0], entry[1], constants)
+            _copy(queue, due, queue, 0, size - due)
+            size -= due
+        return drawn - first
+
+    return kernel(work, variant_of(exchange, scalar_length))

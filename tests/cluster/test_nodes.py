@@ -1,0 +1,136 @@
+"""The Ray engine against the local one, on real actors."""
+
+import threading
+
+import numpy as np
+import pytest
+
+import gossip
+import graphs
+from gossip.cluster.nodes import RayConsensus
+from gossip.core.watch import Watcher, watching
+
+NETWORKS = {"cycle": graphs.cycle(7), "star": graphs.star(6), "rgg": graphs.random_geometric(7, seed=0)}
+
+
+def both(net, values=None, workers=2, **options):
+    local = gossip.average(net, values, seed=1, **options)
+    remote = gossip.average(net, values, seed=1, engine="ray", workers=workers, **options)
+    assert (remote.status, remote.steps) == (local.status, local.steps)
+    assert np.abs(remote.x - local.x).max() <= 1e-12
+    assert remote.trace.error == pytest.approx(local.trace.error, rel=1e-9, abs=1e-25)
+    return remote
+
+
+@pytest.mark.parametrize("workers", ["each", 1, 2, 3])
+@pytest.mark.parametrize("name", NETWORKS)
+@pytest.mark.parametrize("shape", [(), (3,)])
+@pytest.mark.parametrize("method", ["prg", "mprg", "smprg", "smprg:conserve=true"])
+def test_the_engines_agree(method, shape, name, workers):
+    net = NETWORKS[name]
+    values = np.random.default_rng(0).random((net.n_nodes, *shape))
+    use = both(net, values, workers, method=method, tol=0, max_steps=60).cluster
+    assert use.actors == (net.n_nodes if workers == "each" else workers)
+    assert (use.messages > 0) == (use.cut_edges > 0) == (workers != 1)
+
+
+@pytest.mark.filterwarnings("ignore::gossip.ConvergenceWarning")
+@pytest.mark.parametrize(
+    ("method", "status"), [("mprg", "converged"), ("smprg", "stalled"), ("mprg:beta=0.7", "diverged")]
+)
+def test_they_stop_alike(method, status, tmp_path):
+    result = both(graphs.grid(8, 8), method=method)
+    assert (result.status, result.cluster.cut_edges) == (status, 8)
+    gossip.save(result, tmp_path)
+    assert gossip.load(tmp_path).cluster == result.cluster
+
+
+def test_weights_schedules_and_a_single_node():
+    both(graphs.Network(graphs.cycle(6).edges, weights=range(1, 7)), tol=0, max_steps=200)
+    both(graphs.cycle(6), tol=0, schedule=[0, 5, 2, 2, 3])
+    both(graphs.line(1), workers="each")
+
+
+def test_messages_too_long_for_a_datagram_go_through_ray():
+    both(graphs.cycle(4), np.random.default_rng(0).random((4, 20_000)), tol=0, max_steps=20)
+
+
+def test_an_actor_runs_ahead_and_sends_many_rows_at_once():
+    use = both(graphs.grid(300, 300), tol=0, max_steps=10**7).cluster
+    assert use.messages < 0.1 * (2 * 10**7 * use.cut_edges / (2 * 300 * 299))
+
+
+def test_a_killed_actor_is_replaced_and_the_result_is_undisturbed(kill, monkeypatch):
+    advance, snapshots = RayConsensus.advance, []
+
+    def sabotaged(stepper, first, count):
+        if first > 10**6 and not snapshots:
+            stepper._snapshot()
+            snapshots.append(first)
+        elif first > 2 * 10**6 and len(snapshots) == 1:
+            threading.Timer(0.002, kill).start()  # while the actors are trading
+            snapshots.append(stepper._saved_steps)
+        advance(stepper, first, count)
+
+    monkeypatch.setattr(RayConsensus, "advance", sabotaged)
+    assert both(graphs.cycle(2000), workers=3, tol=0, max_steps=5 * 10**6).cluster.restarts == 1
+    assert snapshots[1] > 10**6
+
+
+def test_repeated_losses_end_in_an_error_with_the_last_good_state(kill, monkeypatch):
+    take, net = RayConsensus._take, graphs.cycle(50)
+
+    def sabotaged(stepper, first, count):
+        if first > 1000:
+            kill()
+        take(stepper, first, count)
+
+    monkeypatch.setattr("gossip.cluster.nodes._SNAPSHOT_SECONDS", 0)
+    monkeypatch.setattr("gossip.cluster.nodes._SNAPSHOT_SHARE", 1e9)
+    monkeypatch.setattr(RayConsensus, "_take", sabotaged)
+    with pytest.raises(gossip.ClusterError, match="lost 4 times in a row") as failure:
+        gossip.average(net, seed=0, engine="ray", workers=2)
+    last = failure.value.result
+    expected = gossip.average(net, seed=0, tol=0, max_steps=last.steps)
+    assert last.steps > 1000
+    assert (last.status, last.error, last.x.tolist()) == ("interrupted", expected.error, expected.x.tolist())
+
+
+@pytest.mark.parametrize("workers", [2, "each"])
+def test_a_comparison_on_ray_equals_the_local_one(workers):
+    def errors(**engine):
+        table = gossip.compare(
+            gossip.average, graphs.cycle(4), methods=["prg", "mprg"], trials=2, seed=0, **engine
+        )
+        return [trial.error for row in table.rows for trial in row.trials]
+
+    assert errors(engine="ray", workers=workers) == pytest.approx(errors(), rel=1e-9, abs=1e-25)
+
+
+def test_a_comparison_survives_a_killed_actor(kill):
+    options, killed = {"methods": ["prg"], "trials": 6, "seed": 0, "tol": 0, "max_steps": 10**8}, []
+
+    def report(share, _):
+        if share > 0.3 and not killed:
+            killed.append(kill())
+
+    with watching(Watcher(report)):
+        table = gossip.compare(gossip.average, graphs.cycle(3000), engine="ray", workers=1, **options)
+    assert killed
+    assert table.rows[0].error == gossip.compare(gossip.average, graphs.cycle(3000), **options).rows[0].error
+
+
+@pytest.mark.parametrize(
+    ("n", "options", "cause"),
+    [
+        (5, {"engine": "ray", "workers": 6}, "--workers 5 or fewer"),
+        (10**5, {"engine": "ray", "workers": "each"}, r"GB.*--workers \d+ or fewer"),
+        (5, {"engine": "ray", "workers": 0}, "at least 1, or 'each'"),
+        (5, {"engine": "rey"}, "Did you mean 'ray'"),
+        (5, {"workers": "each"}, "--engine ray"),
+        (5, {"address": "127.0.0.1:6379"}, "--engine ray"),
+    ],
+)
+def test_impossible_requests_are_refused_with_the_remedy(n, options, cause):
+    with pytest.raises(gossip.InputError, match=cause):
+        gossip.average(graphs.cycle(n), **options)

@@ -1,0 +1,42 @@
+"""Blocks against the single loop, under any timing of their work and their mail."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+import graphs
+from gossip import MPRG, SMPRG
+from gossip.consensus.block import Block, share_out
+from gossip.consensus.problem import Frame
+from gossip.consensus.stepper import Consensus, Draws
+
+NETWORKS = [graphs.cycle(9), graphs.star(6), graphs.complete(7), graphs.grid(70, 70)]
+
+
+@given(
+    st.sampled_from(NETWORKS),
+    st.sampled_from([MPRG(), SMPRG(), SMPRG(conserve=True)]),
+    st.integers(1, 5),
+    st.integers(0, 1000),
+)
+def test_any_cut_and_any_order_of_delivery_give_the_same_rows(net, method, count, seed):
+    rng, steps = np.random.default_rng(seed), 2000
+    whole = Consensus(method.resolve(net), net, Frame(rng.random(net.n_nodes)), Draws(net, seed, None), seed)
+    shares = list(share_out(net.edges, rng.permutation(net.n_nodes) % count))
+    blocks = [
+        Block(whole.rule, 1, whole.draws, whole.state[nodes], len(peers), *edges)
+        for nodes, peers, *edges in shares
+    ]
+    reached, under_way = [0] * count, []
+    for _ in range(100_000):
+        turn = rng.integers(count)
+        reached[turn] += blocks[turn].work(reached[turn], min(int(rng.integers(1500)), steps - reached[turn]))
+        under_way += [(shares[turn][1][peer], message) for peer, message in blocks[turn].post()]
+        if under_way:
+            addressee, message = under_way.pop(rng.integers(len(under_way)))
+            blocks[addressee].receive([message])
+        if min(reached) == steps and not any(block.waiting for block in blocks):
+            break
+    whole.advance(0, steps)
+    for block, (nodes, *_) in zip(blocks, shares, strict=True):
+        assert block.rows.tobytes() == whole.state[nodes].tobytes()
