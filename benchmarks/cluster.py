@@ -3,6 +3,7 @@
 from statistics import median
 from time import perf_counter
 
+import numba
 import numpy as np
 
 import gossip
@@ -11,6 +12,7 @@ from benchmarks.harness import ratio, report
 from gossip.consensus.block import Block, share_out
 from gossip.consensus.problem import Frame
 from gossip.consensus.stepper import Consensus, Draws
+from graphs.partition import partition
 
 STEPS = 10**9
 
@@ -42,6 +44,16 @@ def blocks() -> None:
         report(f"10^6 nodes, {name}: two actors over local", ratio(local, remote), detail, least=target)
 
 
+@numba.njit
+def longest_chain(edges: np.ndarray, owner: np.ndarray, schedule: np.ndarray) -> int:
+    """The most exchanges on cut edges that must wait for one another."""
+    depth = np.zeros(len(owner), np.int64)
+    for edge in schedule:
+        i, j = edges[edge]
+        depth[i] = depth[j] = max(depth[i], depth[j]) + (owner[i] != owner[j])
+    return depth.max()
+
+
 def model() -> None:
     """The constants of the cost model in docs/cluster.md."""
     net, steps = graphs.grid(1000, 1000), 10**8
@@ -52,6 +64,10 @@ def model() -> None:
     block.arrays.members.words[:] = 0
     block.work(0, steps)
     report("ns to draw a step and pass it over", (perf_counter() - start) / steps * 1e9)
+    schedule = np.random.default_rng(0).random(steps)
+    for name, other in (("grid", net), ("rgg", graphs.random_geometric(10**6, seed=0))):
+        chain = longest_chain(other.edges, partition(other, 2), (schedule * other.n_edges).astype(np.int32))
+        report(f"10^6 nodes, {name}: steps that one round can serve", steps / chain)
     # On two nodes every step is one round of messages, and a run of 64 steps is 64 checks.
     rounds, checks = (
         gossip.average(graphs.line(2), tol=0, max_steps=count, engine="ray", workers=2)

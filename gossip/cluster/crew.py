@@ -145,7 +145,8 @@ def _hire(place: int) -> Any:
         for count in [max(1, int(node["Resources"].get("CPU", 1)))]
         for seat in range(count)
     )
+    # Ray ignores a soft preference for an actor that reserves nothing.
     near = ray.util.scheduling_strategies.NodeAffinitySchedulingStrategy(
-        seats[place % len(seats)][1], soft=True
+        seats[place % len(seats)][1], soft=False
     )
     return _HOST.options(scheduling_strategy=near).remote(_SECRET)

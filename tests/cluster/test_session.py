@@ -126,12 +126,12 @@ def test_ctrl_c_keeps_the_partial_result_and_ends_ray(env):
 
 
 TWO_NODES = """
-import os, sys
+import sys
 from ray.cluster_utils import Cluster
 
 cluster = Cluster()
 for _ in range(2):
-    cluster.add_node(num_cpus=1, include_dashboard=False, temp_dir=os.environ["HOME"])
+    cluster.add_node(num_cpus=1, include_dashboard=False)
 print(cluster.address, flush=True)
 sys.stdin.read()
 assert cluster.remaining_processes_alive()
@@ -140,7 +140,8 @@ cluster.shutdown()
 
 
 def test_actors_spread_over_a_cluster_that_is_joined_and_left_running(env):
-    env["HOME"] = str(home := private_home())
+    env["HOME"] = env["RAY_TMPDIR"] = str(home := private_home())
+    (home / "ray").mkdir()
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", TWO_NODES], env=env | _QUIET, **pipes) as cluster:
         address = cluster.stdout.readline().strip()
