@@ -19,12 +19,22 @@ _HOMES = {
     "load": "files.runs",
     "save": "files.runs",
     "plot": "plots",
+    "fit": "api.fit",
+    "minimize": "api.fit",
+    "read_data": "files.data",
+    "SGD": "sgd.methods",
+    "SRG": "sgd.methods",
+    "SRGPlus": "sgd.methods",
+    "Reshuffle": "sgd.methods",
+    "GradientNorm": "sgd.methods",
 }
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from gossip.api.average import average as average
     from gossip.api.compare import compare as compare
+    from gossip.api.fit import fit as fit
+    from gossip.api.fit import minimize as minimize
     from gossip.consensus import MPRG as MPRG
     from gossip.consensus import PRG as PRG
     from gossip.consensus import SMPRG as SMPRG
@@ -33,15 +43,23 @@ if TYPE_CHECKING:
     from gossip.core.errors import InputError as InputError
     from gossip.core.result import Result as Result
     from gossip.core.table import Table as Table
+    from gossip.files.data import read_data as read_data
     from gossip.files.networks import read_graph as read_graph
     from gossip.files.runs import load as load
     from gossip.files.runs import save as save
     from gossip.plots import plot as plot
+    from gossip.sgd.methods import SGD as SGD
+    from gossip.sgd.methods import SRG as SRG
+    from gossip.sgd.methods import GradientNorm as GradientNorm
+    from gossip.sgd.methods import Reshuffle as Reshuffle
+    from gossip.sgd.methods import SRGPlus as SRGPlus
 else:
 
     def __getattr__(name):
         if name == "__version__":
             return _import_module("importlib.metadata").version("gossip-sim")
+        if name == "estimators":
+            return _import_module("gossip.estimators")
         if name not in _HOMES:
             raise AttributeError(f"module 'gossip' has no attribute {name!r}")
         return getattr(_import_module(f"gossip.{_HOMES[name]}"), name)

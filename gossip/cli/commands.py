@@ -102,6 +102,41 @@ def _graph(
     describe(arguments)
 
 
+@app.command("fit")
+def _fit(
+    data: o.Data,
+    target: o.Target = None,
+    drop: o.Drop = None,
+    weight: o.RowWeight = None,
+    test: o.Test = None,
+    loss: o.Loss = None,
+    l2: o.L2 = None,
+    intercept: o.Intercept = True,
+    standardize: o.Standardize = None,
+    methods: o.Methods = None,
+    trials: o.Trials = None,
+    tol: o.Tol = None,
+    max_steps: o.MaxSteps = None,
+    seed: o.Seed = None,
+    engine: o.Engine = "local",
+    workers: o.Workers = None,
+    address: o.Address = None,
+    plot: o.Plot = None,
+    plot_kind: o.Kind = o.PlotKind.steps,
+    out: o.Out = None,
+    json: o.Json = False,
+    header: o.Header = None,
+    delimiter: o.Delimiter = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Fit a linear model by batched, importance-sampled SGD, to within about 0.1% of the optimum."""
+    arguments = SimpleNamespace(**locals())
+    from gossip.cli.fit import fit
+
+    raise typer.Exit(fit(arguments))
+
+
 @app.command("methods")
 def _methods() -> None:
     """List the methods and their parameters."""

@@ -17,7 +17,8 @@ def _option(panel: str | None, metavar: str | None, help: str, *names: str) -> A
     return typer.Option(*names, metavar=metavar, help=help, rich_help_panel=panel, show_default=False)
 
 
-_NETWORK, _RUN, _OUTPUT, _FILES = "Network and values", "Run", "Output", "For a file that is ambiguous"
+_INPUT, _RUN, _OUTPUT, _FILES = "Input", "Run", "Output", "For a file that is ambiguous"
+_MODEL = "Model"
 
 Graph = Annotated[
     str,
@@ -29,41 +30,68 @@ Graph = Annotated[
     ),
 ]
 Values = Annotated[
-    str | None, _option(_NETWORK, "FILE", "A table of node labels and values. Default: uniform on (0, 1).")
+    str | None, _option(_INPUT, "FILE", "A table of node labels and values. Default: uniform on (0, 1).")
 ]
 Columns = Annotated[
-    list[str] | None, _option(_NETWORK, "NAME", "The column of --values; repeat it for vectors.", "--column")
+    list[str] | None, _option(_INPUT, "NAME", "The column of --values; repeat it for vectors.", "--column")
 ]
 Weight = Annotated[
-    str | None, _option(_NETWORK, "NAME", "Draw edges in proportion to this column or attribute.")
+    str | None, _option(_INPUT, "NAME", "Draw edges in proportion to this column or attribute.")
 ]
 Radius = Annotated[
-    float | None, _option(_NETWORK, "R", "GRAPH is a table of positions: join nodes within this distance.")
+    float | None, _option(_INPUT, "R", "GRAPH is a table of positions: join nodes within this distance.")
 ]
 LargestComponent = Annotated[
     bool,
-    _option(_NETWORK, None, "Go on with the largest part of a disconnected network.", "--largest-component"),
+    _option(_INPUT, None, "Go on with the largest part of a disconnected network.", "--largest-component"),
+]
+
+Data = Annotated[
+    str, typer.Argument(metavar="DATA", show_default=False, help="A LIBSVM, CSV, xlsx, npy or npz file.")
+]
+Target = Annotated[str | None, _option(_INPUT, "NAME", "The column to predict.")]
+Drop = Annotated[list[str] | None, _option(_INPUT, "NAME", "Leave this column out; may be repeated.")]
+RowWeight = Annotated[str | None, _option(_INPUT, "NAME", "The column that holds the rows' weights.")]
+Test = Annotated[str | None, _option(_INPUT, "FILE", "Score the model on this file too.")]
+Loss = Annotated[
+    str | None, _option(_MODEL, "squared|logistic|hinge", "Default: squared, or logistic for text.")
+]
+L2 = Annotated[
+    float | None, _option(_MODEL, "X", "The penalty. Default: 0 for squared loss, or else 1 / rows.", "--l2")
+]
+Intercept = Annotated[bool, _option(_MODEL, None, "Default: fit one.", "--intercept/--no-intercept")]
+Standardize = Annotated[
+    bool | None,
+    _option(_MODEL, None, "Scale the columns. Default: for tables.", "--standardize/--no-standardize"),
 ]
 
 Methods = Annotated[
     list[str] | None,
     _option(
-        _RUN, "SPEC", "Such as mprg:beta=0.4; see `gossip methods`. Repeat it to compare.", "-m", "--method"
+        _RUN,
+        "SPEC",
+        "NAME or NAME:KEY=VALUE,...; see `gossip methods`. Repeat it to compare.",
+        "-m",
+        "--method",
     ),
 ]
 Trials = Annotated[str | None, _option(_RUN, "N", "Runs of each method in a comparison. Default: 10.")]
 Tol = Annotated[
     float | None,
-    _option(_RUN, "X", "Stop at this relative squared error; 0 takes every step. Default: 1e-10."),
+    _option(_RUN, "X", "Stop at this relative error; 0 takes every step."),
 ]
-MaxSteps = Annotated[str | None, _option(_RUN, "N", "The most exchanges to make. Default: 1e10.")]
+MaxSteps = Annotated[str | None, _option(_RUN, "N", "The most steps to take. Default: see the manual.")]
 Seed = Annotated[str | None, _option(_RUN, "N", "Fixes the result. Default: drawn, and reported.")]
 Engine = Annotated[
     str, _option(_RUN, "local|ray", "This process (default), or Ray actors. The result is the same.")
 ]
 Workers = Annotated[
     str | None,
-    _option(_RUN, "N|each", "Actors, or trials at once (default: the cores); `each` is an actor a node."),
+    _option(
+        _RUN,
+        "N|each",
+        "Threads, actors, or trials at once (default: the cores); `each` is an actor a node or batch.",
+    ),
 ]
 Address = Annotated[str | None, _option(_RUN, "HOST:PORT", "Join this Ray cluster instead of starting one.")]
 
@@ -78,7 +106,7 @@ Matrix = Annotated[Path | None, _option(_OUTPUT, "FILE", "Write this matrix as .
 
 Format = Annotated[str | None, _option(_FILES, "edges|matrix", "What the table in GRAPH is.")]
 Header = Annotated[
-    bool | None, _option(_FILES, None, "Whether GRAPH starts with a header.", "--header/--no-header")
+    bool | None, _option(_FILES, None, "Whether the table starts with a header.", "--header/--no-header")
 ]
 Delimiter = Annotated[str | None, _option(_FILES, "CHAR", "One character, tab or space.")]
 Decimal = Annotated[str | None, _option(_FILES, ".|,", "The decimal mark.")]

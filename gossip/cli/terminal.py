@@ -13,11 +13,13 @@ from gossip.core.watch import Watcher, watching
 DONE, NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
+def printable(text: str) -> str:
+    """Labels come from files, so control characters are shown rather than sent to the terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda code: repr(code[0])[1:-1], text)
+
+
 def say(message: str) -> None:
-    # Labels come from files, so control characters are shown rather than sent to the terminal.
-    print(
-        re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", lambda code: repr(code[0])[1:-1], message), file=sys.stderr
-    )
+    print(printable(message), file=sys.stderr)
 
 
 class Notices(logging.Handler):

@@ -2,13 +2,14 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from gossip.cluster.mail import Mailbox
 from gossip.cluster.session import connect, ray
 from gossip.core.engines import cores
 from gossip.core.errors import ClusterError, InputError
+from gossip.core.result import ClusterUse
 from graphs.limits import available_memory
 
 RETRIES = 3
@@ -69,15 +70,11 @@ class Crew:
         free = ray.cluster_resources()["memory"] if several else available_memory()
         if (need := size * _ACTOR_BYTES + data_bytes) > free:
             most = int((free - data_bytes) / _ACTOR_BYTES)
+            remedy = f"Give --workers {most} or fewer" if most > 0 else "Use the local engine"
             raise InputError(
                 f"{size:,} actors need about {need / 1e9:,.1f} GB, "
                 f"and {free / 1e9:,.1f} GB of memory is free. "
-                + (
-                    f"Give --workers {most} or fewer, or join"
-                    if most > 0
-                    else "Use the local engine, or join"
-                )
-                + " a larger cluster with --address."
+                f"{remedy}, or join a larger cluster with --address."
             )
         connect(address)
         self.actors: list[Any] = []
@@ -96,9 +93,18 @@ class Crew:
                 ray.kill(actor)
         self.actors = []
 
-    @property
-    def machines(self) -> int:
-        return len({machine for machine, _ in self.homes})
+    def use(self, messages: int, startup_seconds: float, cut_edges: int | None = None) -> ClusterUse:
+        sizes = dict(actors=len(self.homes), machines=len({machine for machine, _ in self.homes}))
+        counts = dict(messages=messages, restarts=self.replaced)
+        return ClusterUse(**sizes, **counts, cut_edges=cut_edges, startup_seconds=startup_seconds)
+
+    def dead(self) -> set[int]:
+        places = set(range(len(self.actors)))
+        for place, actor in enumerate(self.actors):
+            with suppress(Lost):
+                gather([actor.__ray_ready__.remote()])
+                places.remove(place)
+        return places
 
     def load(self, guests: dict[int, tuple[Any, ...]]) -> None:
         """Give these actors their guests, each as a class and its arguments."""

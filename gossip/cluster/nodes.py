@@ -177,11 +177,4 @@ class RayConsensus(Stepper):
         return self.local.advice(status)
 
     def use(self) -> ClusterUse:
-        return ClusterUse(
-            actors=len(self.crew.homes),
-            machines=self.crew.machines,
-            cut_edges=self._cut,
-            messages=self._messages,
-            restarts=self.crew.replaced,
-            startup_seconds=self._startup,
-        )
+        return self.crew.use(self._messages, self._startup, self._cut)

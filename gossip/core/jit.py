@@ -14,12 +14,17 @@ from numba.extending import intrinsic, register_jitable
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels never allocate, so they do without reference counts, which would cost more than an exchange.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+OPTIONS = {"error_model": "numpy", "_nrt": False}
 
 
 def inline(function: F) -> F:
     """A piece of a kernel. It stays a plain Python function, and is inlined wherever a kernel calls it."""
-    return register_jitable(forceinline=True, **_OPTIONS)(function)
+    return register_jitable(forceinline=True, **OPTIONS)(function)
+
+
+def inline_sum(function: F) -> F:
+    """An `inline` piece whose additions may be reordered, which lets its loop use vector instructions."""
+    return register_jitable(forceinline=True, fastmath={"reassoc", "contract"}, **OPTIONS)(function)
 
 
 def kernel(function: F, variant: str = "") -> F:
@@ -31,9 +36,9 @@ def kernel(function: F, variant: str = "") -> F:
     """
     function.__qualname__ = f"{function.__name__}_{variant}_{_checksum():x}"
     try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, nogil=True, **OPTIONS)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+        return numba.njit(nogil=True, **OPTIONS)(function)
 
 
 @cache

@@ -42,6 +42,10 @@ class Stepper(ABC):
     def advice(self, status: Status) -> str:
         """The likely cause of this ending, and what to try."""
 
+    def stride(self, steps: int, error: float, tol: float, max_steps: int) -> int:
+        """Steps to the next check."""
+        return _stride(steps, error, tol, max_steps, self.epoch)
+
     def engaged(self) -> AbstractContextManager[object]:
         """Holds threads or actors for the length of the run. The solution is at hand once it has ended."""
         return nullcontext()
@@ -115,7 +119,7 @@ def _iterate(stepper: Stepper, tol: float, max_steps: int, checks: list[_Check],
             return status
         # Checks depend on steps and errors alone, so the clock cannot change a result. Between two
         # checks the work is cut into slices by the clock, to answer Ctrl-C and to report progress.
-        target = min(max_steps, steps + _stride(steps, reading.error, tol, max_steps, stepper.epoch))
+        target = min(max_steps, steps + stepper.stride(steps, reading.error, tol, max_steps))
         while steps < target and not watcher.stop.is_set():
             count, before = min(slice_steps, target - steps), perf_counter()
             stepper.advance(steps, count)
@@ -149,7 +153,7 @@ def _verdict(reading: Reading, steps: int, tol: float, max_steps: int, stopped: 
 
 
 def _stride(steps: int, error: float, tol: float, max_steps: int, epoch: int) -> int:
-    """Steps to the next check: about 1/32 of the whole run, narrowing to 1/256 as `tol` comes near."""
+    """About 1/32 of the whole run, narrowing to 1/256 as `tol` comes near."""
     longest = max(max_steps // 64, epoch)
     if tol == 0:
         return longest

@@ -51,6 +51,7 @@ class Outcome:
         seed: The seed that repeats the run.
         message: Why the run ended above its tolerance and what to try, or "".
         trace: The error along the way.
+        objective: In `fit`, the objective at the answer; with several classes, its mean over them.
     """
 
     method: str
@@ -61,6 +62,7 @@ class Outcome:
     seed: int
     message: str = field(repr=False)
     trace: Trace = field(repr=False)
+    objective: float | None = None
 
     @property
     def converged(self) -> bool:
@@ -72,9 +74,11 @@ class Result(Outcome):
     """An Outcome with the solution.
 
     Attributes:
-        x: The final values, in the order of the network's nodes.
-        mean: The true average of the initial values.
-        drift: The average of `x` less `mean`.
+        x: The solution: the nodes' final values in their order, or the coefficients.
+        mean, drift: In `average`, the true mean of the initial values, and that of `x` less it.
+        intercept: In `fit`, 0 if none was asked for.
+        classes, features: In `fit`, the labels in order, and the names of the columns if they have any.
+        guaranteed_steps: For `sgd:target=`, the steps after which the target is met in the mean.
         cluster: What the run took of Ray, or None on the local engine.
         job: The name of the function that ran, such as `average`.
         inputs: Its arguments, checked and complete: `gossip.average(**result.inputs)` repeats the run.
@@ -83,6 +87,10 @@ class Result(Outcome):
     x: NDArray[Any] = field(repr=False)
     mean: Any = None
     drift: Any = None
+    intercept: Any = None
+    classes: tuple[Any, ...] | None = None
+    features: tuple[str, ...] | None = field(default=None, repr=False)
+    guaranteed_steps: int | None = None
     cluster: ClusterUse | None = None
     job: str = field(repr=False)
     inputs: Mapping[str, Any] = field(repr=False)

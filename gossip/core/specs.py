@@ -53,6 +53,23 @@ class Count:
         return f"a whole number of at least {self.least}, below 2^63"
 
 
+@dataclass(frozen=True)
+class Choice:
+    words: tuple[str, ...]
+    otherwise: Domain | None = None
+
+    def convert(self, value: Any) -> Any:
+        if str(value).lower() in self.words:
+            return str(value).lower()
+        if self.otherwise is None:
+            raise ValueError
+        return self.otherwise.convert(value)
+
+    def __str__(self) -> str:
+        *others, last = [*self.words, *([str(self.otherwise)] if self.otherwise else [])]
+        return f"{', '.join(others)} or {last}"
+
+
 class Flag:
     def convert(self, value: Any) -> bool:
         return bool(("false", "true", "0", "1", "no", "yes").index(str(value).lower()) % 2)

@@ -47,6 +47,12 @@ def below_32(key: np.uint64, k: int, size: int) -> Any:
     return ((word >> half) * factor + ((word & low) * factor >> half)) >> half
 
 
+@inline
+def fraction(key: np.uint64, k: int) -> float:
+    """Draw k as a number in [0, 1)."""
+    return float(np.int64(bits(key, k) >> np.uint64(11))) * 2.0**-53
+
+
 def uniform(key: np.uint64, count: int) -> NDArray[np.float64]:
     """The first `count` draws as numbers strictly between 0 and 1."""
     numbers = np.empty(count)

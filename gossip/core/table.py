@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from statistics import median, median_high, median_low
+from statistics import median, median_high
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -26,7 +26,7 @@ class Row:
 
     Attributes:
         method: The method's spec.
-        steps, seconds, error: Medians over the trials.
+        steps, seconds, error, objective: Medians over the trials.
         speedup: The first method's `steps` over this one's. None unless every trial of both converged.
         converged: The share of the trials that converged.
         trials: Each trial's outcome.
@@ -38,6 +38,7 @@ class Row:
     speedup: float | None
     converged: float
     error: float
+    objective: float | None = None
     trials: tuple[Outcome, ...] = field(repr=False)
 
     def curve(self, against: Literal["steps", "seconds"] = "steps") -> Curve:
@@ -79,17 +80,28 @@ class Table:
         return messages
 
     def __str__(self) -> str:
-        lines = [("method", "steps", "seconds", "speedup", "converged", "error")]
+        records = []
         for row in self.rows:
-            speedup = "-" if row.speedup is None else f"{row.speedup:.2f}"
-            share = f"{sum(trial.converged for trial in row.trials)}/{len(row.trials)}"
-            lines.append(
-                (row.method, f"{row.steps:,}", f"{row.seconds:.4f}", speedup, share, f"{row.error:.1e}")
-            )
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join(
-            "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in lines
-        )
+            cells = {"method": row.method, "steps": f"{row.steps:,}", "seconds": f"{row.seconds:.4f}"}
+            cells["speedup"] = "-" if row.speedup is None else f"{row.speedup:.2f}"
+            cells["converged"] = f"{sum(trial.converged for trial in row.trials)}/{len(row.trials)}"
+            cells["error"] = f"{row.error:.1e}"
+            records.append(cells | ({} if row.objective is None else {"objective": f"{row.objective:.6g}"}))
+        return aligned([list(each) for each in [*records[:1], *(each.values() for each in records)]])
+
+
+def aligned(lines: Sequence[Sequence[str]]) -> str:
+    """Columns of text: the first to the left, and the others to the right."""
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]) for line in lines
+    )
+
+
+def _median(trials: Sequence[Outcome], name: str) -> Any:
+    """The middle value, where NaN counts as largest; None for a field that the job leaves unset."""
+    values = [getattr(trial, name) for trial in trials]
+    return None if None in values else np.sort(values)[(len(values) - 1) // 2].item()
 
 
 def summarise(groups: Sequence[Sequence[Outcome]]) -> tuple[Row, ...]:
@@ -105,7 +117,8 @@ def summarise(groups: Sequence[Sequence[Outcome]]) -> tuple[Row, ...]:
             seconds=median(trial.seconds for trial in trials),
             speedup=max(first_steps, 1) / max(steps, 1) if share == first_share == 1 else None,
             converged=share,
-            error=median_low(trial.error for trial in trials),
+            error=_median(trials, "error"),
+            objective=_median(trials, "objective"),
             trials=tuple(trials),
         )
         rows.append(row)

@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gossip.core.errors import InputError, listed
+from gossip.core.errors import listed
 from gossip.files.numbers import parse_number
 from gossip.files.rows import archive_names
-from gossip.files.text import fault
+from gossip.files.text import content_of, fault, read_bytes
 from graphs.limits import MAX_SIZE
 
+_NPY = b"\x93NUMPY"
 _BANNER = re.compile(
     r"\s*%+\s*matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|complex|pattern)"
     r"[ \t]*(general|symmetric|skew-symmetric|hermitian|)[ \t]*\n",
@@ -95,25 +96,51 @@ def _entries(path: Path, text: str, start: int, width: int) -> NDArray[np.float6
     return np.reshape(np.array(found), (-1, width))
 
 
-def read_numpy(path: Path, data: bytes) -> Any:
-    """An array from npy; from npz, a SciPy sparse matrix or its only array. Nothing is unpickled."""
+def _numpy_arrays(path: Path, data: bytes | None) -> dict[str, Any] | None:
+    """The arrays of an npy or npz file by name, or None for any other file. Nothing is unpickled.
+
+    Without its `data`, a plain npy file is memory-mapped. A SciPy sparse matrix counts as one array.
+    """
+    mapped, data = data is None, _NPY if data is None else data
+    names = archive_names(path, data) if data.startswith(b"PK\x03\x04") else []
+    if not (data.startswith(_NPY) or (names and all(name.endswith(".npy") for name in names))):
+        return None
     from scipy import sparse
 
-    names = archive_names(path, data) if data.startswith(b"PK") else []
     try:
         if "format.npy" in names:
-            matrix = sparse.load_npz(io.BytesIO(data))
-            if hasattr(matrix, "check_format"):
-                matrix.check_format(full_check=True)
-        elif len(names) > 1:
-            raise fault(path, f"it holds several arrays ({listed(names)}); save the matrix by itself")
+            arrays = {"": sparse.load_npz(io.BytesIO(data))}
+            if hasattr(arrays[""], "check_format"):
+                arrays[""].check_format(full_check=True)
         else:
-            loaded = np.load(io.BytesIO(data), allow_pickle=False)
-            matrix = loaded[loaded.files[0]] if names else loaded
-    except InputError:
-        raise
+            loaded = np.load(path, "r") if mapped else np.load(io.BytesIO(data))
+            arrays = dict(loaded) if names else {"": loaded}
+        kinds = {array.dtype.kind for array in arrays.values()}
     except Exception as error:  # a damaged file can raise nearly anything, MemoryError included
         raise fault(path, f"NumPy cannot read it safely ({error})") from None
-    if matrix.dtype.kind not in "biufc":
-        raise fault(path, f"it holds {matrix.dtype}, not numbers")
-    return matrix.astype(np.float32) if matrix.dtype == np.float16 else matrix
+    if not kinds <= set("biufcU"):
+        raise fault(path, "it holds records or dates, not numbers")
+    return arrays
+
+
+def _opening(path: Path) -> bytes:
+    try:
+        with path.open("rb") if path.is_file() else io.BytesIO() as file:  # a pipe can be read only once
+            return file.read(len(_NPY))
+    except OSError:
+        return b""
+
+
+def only_array(path: Path, arrays: dict[str, Any]) -> Any:
+    if len(arrays) > 1:
+        raise fault(path, f"it holds several arrays ({listed(arrays)}); save the matrix by itself")
+    (array,) = arrays.values()
+    if array.dtype.kind == "U":
+        raise fault(path, "it holds text, not numbers")
+    return array.astype(np.float32) if array.dtype == np.float16 else array
+
+
+def read_any(path: Path, encoding: str | None) -> dict[str, Any] | str | bytes:
+    """A file's arrays, its text, or the bytes of a workbook."""
+    data = None if _opening(path) == _NPY else read_bytes(path)
+    return _numpy_arrays(path, data) or content_of(path, data or b"", encoding)

@@ -9,11 +9,11 @@ import graphs
 from gossip.core.errors import InputError, as_input_error, unknown
 from gossip.core.specs import Interval, checked
 from gossip.files.graph_formats import read_gml, read_node_link, read_pajek, read_xml
-from gossip.files.matrices import read_matrix_market, read_numpy
+from gossip.files.listing import Listing
+from gossip.files.matrices import only_array, read_any, read_matrix_market
 from gossip.files.network_tables import HEADER_WORDS, position_network, table_network
-from gossip.files.rows import archive_names
 from gossip.files.sheet import Dialect, locate, parse_sheet
-from gossip.files.text import decode, fault, read_bytes
+from gossip.files.text import fault
 from graphs import Network
 
 _COMMENTS = r"\s*+(?:[%#].*+\s*+)*+"
@@ -62,28 +62,25 @@ def read_graph(
     weight = None if weight is None else str(weight)
     file, page = locate(path)
     with as_input_error(f"{file}: "):
-        content, reader = _recognise(file, read_bytes(file), encoding)
-        if reader is None:
+        content = read_any(file, encoding)
+        found = _structured(file, content)
+        if found is None and not isinstance(content, dict):
             sheet = parse_sheet(file, content, page, dialect, HEADER_WORDS)
             if radius is None:
                 return table_network(sheet, weight, format, header)
             return position_network(sheet, radius, header)
         if radius is not None:
             raise fault(file, "--radius is for a table of positions, and this file has edges of its own")
-        found = reader(file, content)
-        if reader in (read_numpy, read_matrix_market):
-            return graphs.from_adjacency(found, weighted=weight is not None)
-        return found.network(weight)
+        if isinstance(found, Listing):
+            return found.network(weight)
+        return graphs.from_adjacency(found, weighted=weight is not None)
 
 
-def _recognise(file: Path, data: bytes, encoding: str | None) -> tuple[Any, Callable[..., Any] | None]:
-    """The content and its reader, or None for a table."""
-    if data.startswith(b"\x93NUMPY"):
-        return data, read_numpy
-    if data.startswith(b"PK\x03\x04"):
-        names = archive_names(file, data)
-        return data, read_numpy if names and all(name.endswith(".npy") for name in names) else None
-    text = decode(file, data, encoding)
-    return text, next(
-        (read for start, read in _OPENINGS.items() if re.match(start, text, re.IGNORECASE)), None
-    )
+def _structured(file: Path, content: dict[str, Any] | str | bytes) -> Any:
+    """A matrix, a Listing, or None for a table."""
+    if isinstance(content, dict):
+        return only_array(file, content)
+    for start, read in _OPENINGS.items():
+        if isinstance(content, str) and re.match(start, content, re.IGNORECASE):
+            return read(file, content)
+    return None

@@ -14,20 +14,23 @@ def strict(value: Any) -> Any:
     """Plain Python for JSON, with null for the infinities of a diverged run."""
     if isinstance(value, ClusterUse):
         return {name: each for name, each in vars(value).items() if each is not None}
-    if isinstance(value, np.ndarray):
-        return [strict(each) for each in value.tolist()]
+    if isinstance(value, np.ndarray | list):
+        return [strict(each) for each in (value if isinstance(value, list) else value.tolist())]
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def outcome_record(outcome: Outcome) -> dict[str, Any]:
     """Every field but the arrays as long as the problem or the run, and those that the job leaves unset."""
-    names = [each.name for each in fields(outcome) if each.name not in ("trace", "x", "inputs")]
+    names = [each.name for each in fields(outcome) if each.name not in ("trace", "x", "features", "inputs")]
     values = {name: getattr(outcome, name) for name in [*names, "converged"]}
     return {name: strict(value) for name, value in values.items() if value is not None}
 
 
 def row_record(row: Row) -> dict[str, Any]:
-    record = {each.name: strict(getattr(row, each.name)) for each in fields(row)}
+    names = [
+        each.name for each in fields(row) if each.default is not None or getattr(row, each.name) is not None
+    ]
+    record = {name: strict(getattr(row, name)) for name in names}
     return record | {"trials": [outcome_record(trial) for trial in row.trials]}
 
 

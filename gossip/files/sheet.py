@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from gossip.core.errors import InputError, notice, unknown
 from gossip.files.numbers import is_missing, is_number, is_word, marks_shown, parse_number
 from gossip.files.rows import SPACES, Row, TextRows, workbook_rows
-from gossip.files.text import decode, fault, read_bytes
+from gossip.files.text import content_of, fault, read_bytes
 from graphs.network import counted
 
 _TEXT = np.dtypes.StringDType()
@@ -69,7 +69,7 @@ class Sheet:
             raise self.fault(0, "there is a header and no data")
         return replace(self, cells=self.cells[1:], lines=self.lines[1:], names=tuple(self.cells[0]))
 
-    def select(self, rows: list[int]) -> Self:
+    def select(self, rows: Any) -> Self:
         return replace(self, cells=self.cells[rows], lines=self.lines[rows])
 
     def words_over_numbers(self) -> bool:
@@ -167,9 +167,9 @@ def locate(path: str | Path) -> tuple[Path, str | None]:
 
 def read_sheet(path: str | Path, dialect: Dialect, header_words: Collection[str] = ()) -> Sheet:
     file, page = locate(path)
-    data = read_bytes(file)
-    content = data if data.startswith(b"PK\x03\x04") else decode(file, data, dialect.encoding)
-    return parse_sheet(file, content, page, dialect, header_words)
+    return parse_sheet(
+        file, content_of(file, read_bytes(file), dialect.encoding), page, dialect, header_words
+    )
 
 
 def parse_sheet(

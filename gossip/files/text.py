@@ -58,6 +58,11 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
+def content_of(path: Path, data: bytes, encoding: str | None) -> str | bytes:
+    """The text, or the bytes of a workbook."""
+    return data if data.startswith(b"PK\x03\x04") else decode(path, data, encoding)
+
+
 def _bounded(path: Path, file: Any) -> bytes:
     content = io.BytesIO()
     while piece := file.read(2**22):

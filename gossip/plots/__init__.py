@@ -34,8 +34,8 @@ def plot(subject: Any, ax: Axes | None = None, *, kind: str | None = None) -> Ax
     if not isinstance(subject, Result | Table):
         with as_input_error("plot takes a result, a table or a network: "):
             subject = as_network(subject)
-    elif kind == "network" and isinstance(subject, Table):
-        raise InputError("a comparison keeps no final values to colour a network by; plot a single run")
+    elif kind == "network" and (isinstance(subject, Table) or subject.job != "average"):
+        raise InputError("only a single run of `average` has values to colour a network by")
     if ax is None:
         from matplotlib import pyplot
 

@@ -13,6 +13,11 @@ from gossip.core.table import Curve, Table, summarise
 # Okabe and Ito's colours, each with a dash pattern, survive colour blindness and grey print.
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES = ("-", "--", "-.", ":")
+_DISTANCE = r"relative error  $\|x_k - x_*\|^2 \,/\, \|x_0 - x_*\|^2$"
+_ERRORS = {
+    "fit": "estimated share of the objective above its optimum",
+    "minimize": "relative squared gradient",
+}
 _CEILING = 1e2  # a diverged run leaves the picture instead of flattening the others
 
 
@@ -35,8 +40,8 @@ def draw_curves(ax: Axes, run: Result | Table, against: Literal["steps", "second
     if any(curve.high.max() > _CEILING for curve in curves):
         ax.set_ylim(max(min(curve.low.min() for curve in curves), 1e-40) / 3, _CEILING)
     ax.margins(x=0)
-    ax.set_xlabel("seconds" if against == "seconds" else "exchanges")
-    ax.set_ylabel(r"relative error  $\|x_k - x_*\|^2 \,/\, \|x_0 - x_*\|^2$")
+    ax.set_xlabel("exchanges" if against == "steps" and run.job == "average" else against)
+    ax.set_ylabel(_ERRORS.get(run.job, _DISTANCE) if run.inputs.get("reference") is None else _DISTANCE)
     if against == "steps":
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     ax.grid(alpha=0.25, linewidth=0.6)

@@ -1,0 +1,116 @@
+"""What the commands that run a job share: one run or a comparison, its report, and its exit status."""
+
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+import gossip
+from gossip.cli.outputs import check_plot, print_fields, print_json, write_plot
+from gossip.cli.terminal import DONE, INTERRUPTED, NOT_CONVERGED, progress, say
+from gossip.core.errors import ClusterError, InputError, listed
+from gossip.core.result import ClusterUse, Outcome, Result
+from gossip.core.specs import Method, parse_method
+from gossip.core.streams import choose_seed
+from gossip.core.table import Table
+from gossip.files.records import record
+from gossip.files.runs import check_destination, save
+from graphs.network import counted
+
+_PASSED_ON = ("tol", "max_steps", "trials", "engine", "workers", "address")
+
+
+class Command:
+    """Making one checks the methods and the destinations, before any input is read."""
+
+    def __init__(
+        self,
+        arguments: SimpleNamespace,
+        family: Mapping[str, type[Method]],
+        usual: list[str],
+        plot: Path | None = None,
+    ) -> None:
+        self.arguments, self.plot = arguments, arguments.plot or plot
+        self.methods = [parse_method(spec, family) for spec in arguments.methods or usual]
+        self.comparing = plot is not None or len(self.methods) > 1 or arguments.trials is not None
+        if arguments.plot_kind == "network" and (self.comparing or not hasattr(arguments, "graph")):
+            raise InputError("--plot-kind network shows a single run of gossip on a network")
+        if self.plot is None and arguments.plot_kind != "steps":
+            raise InputError("--plot-kind needs --plot FILE")
+        check_plot(self.plot)
+        if arguments.out:
+            check_destination(arguments.out)
+        self.seed, self._failure = choose_seed(arguments.seed), ""
+
+    def run(self, job: Callable[..., Result], *problem: Any, **options: Any) -> Result | Table:
+        options |= {
+            name: value for name in _PASSED_ON if (value := getattr(self.arguments, name, None)) is not None
+        }
+        try:
+            with progress():
+                if self.comparing:
+                    return gossip.compare(job, *problem, methods=self.methods, seed=self.seed, **options)
+                return job(*problem, self.methods[0], seed=self.seed, **options)
+        except ClusterError as error:
+            if error.result is None:
+                raise
+            self._failure = str(error)
+            return error.result
+
+    def report(
+        self, run: Result | Table, heading: str, facts: dict[str, Any], fields: dict[str, str], more: str = ""
+    ) -> int:
+        """Print, save, plot, and return the exit status. `facts` go into JSON, the others into text."""
+        arguments = self.arguments
+        if arguments.json:
+            print_json(record(run) | facts)
+        elif isinstance(run, Table):
+            print(
+                f"{heading}; medians of {counted(run.inputs['trials'], 'trial')}, seed {self.seed}\n\n{run}"
+            )
+        else:
+            print_fields({"input": heading, **_ending(run), **fields, **_costs(run)})
+            print(f"\n{more}" * bool(more), end="\n" * bool(more))
+        for message in run.warnings if isinstance(run, Table) else [run.message]:
+            if message and message != self._failure:
+                say(f"warning: {message}")
+        if self._failure:
+            say(f"error: {self._failure}")
+        if arguments.out:
+            save(run, arguments.out)
+            say(f"saved the run in {arguments.out}")
+        status = NOT_CONVERGED if self._failure else _exit_status(run)
+        if self.plot and (arguments.plot or status != INTERRUPTED):
+            write_plot(run, self.plot, arguments.plot_kind, heading)
+        return status
+
+
+def numbers(values: Any, style: str) -> str:
+    return listed(format(number, style) for number in np.atleast_1d(values))
+
+
+def _ending(result: Result) -> dict[str, str]:
+    steps = f"{result.steps:,}"
+    return {"method": result.method, "status": result.status, "steps": steps, "error": f"{result.error:.2e}"}
+
+
+def _costs(result: Result) -> dict[str, str]:
+    costs = {"seconds": f"{result.seconds:.4f}", "seed": str(result.seed)}
+    return costs | ({"ray": _cluster(result.cluster)} if result.cluster else {})
+
+
+def _cluster(use: ClusterUse) -> str:
+    parts = [f"{counted(use.actors, 'actor')} on {counted(use.machines, 'machine')}"]
+    parts += [counted(use.cut_edges, "cut edge")] if use.cut_edges is not None else []
+    parts += [counted(use.messages, "message"), *[counted(use.restarts, "restart")] * bool(use.restarts)]
+    return f"{', '.join(parts)}; start-up {use.startup_seconds:.1f} s"
+
+
+def _exit_status(run: Result | Table) -> int:
+    """A comparison has done its job if some method did what was asked in every trial."""
+    groups: list[Iterable[Outcome]] = [row.trials for row in run.rows] if isinstance(run, Table) else [[run]]
+    if run.interrupted if isinstance(run, Table) else run.status == "interrupted":
+        return INTERRUPTED
+    return DONE if any(not any(trial.message for trial in trials) for trials in groups) else NOT_CONVERGED

@@ -1,0 +1,137 @@
+"""SGD with a coordinator that holds x, and workers that own the batches."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from gossip.cluster.crew import RETRIES, Crew, Lost, cluster_cores, gather
+from gossip.core.engines import Workers
+from gossip.core.errors import InputError, notice
+from gossip.core.loop import Rollback
+from gossip.core.matrices import kernel_form
+from gossip.core.result import ClusterUse
+from gossip.sgd.losses import Floats
+from gossip.sgd.methods import Batched, Descent
+from gossip.sgd.model import LinearModel, Terms, add_gradients
+from gossip.sgd.stepper import Fits, Plan
+from gossip.sgd.walkers import Stepwise, Walker
+
+_ENTRIES = 2**23  # in a batch that takes several times as long as a round trip
+
+
+def suited(method: Descent, model: LinearModel) -> Descent:
+    """Without a batch size, choose for few, heavy rounds. The choice does not depend on the workers."""
+    if not isinstance(method, Batched):
+        raise InputError(f"{method.name} takes one row at a time, so the Ray engine has nothing to share out")
+    if method.batch is not None:
+        return method
+    batch = math.ceil(model.n / max(8, model.X.entries / _ENTRIES))
+    automatic = method.beta is None and method.step == "auto"
+    return replace(method, batch=batch, draws=method.draws or 4, beta=0.9 if automatic else method.beta)
+
+
+class Worker:
+    """Inside an actor: the rows of its batches, one batch after another."""
+
+    def __init__(self, rows: Any, targets: Floats, loss: int, one: float, bounds: dict[int, range]) -> None:
+        self.terms, self.bounds = Terms(kernel_form(rows), targets.copy(), loss, 1.0, one), bounds
+        self.order = np.arange(len(targets))
+        add_gradients(self.terms, self.order[:0], np.zeros(1), np.zeros(1))  # load the kernel
+
+    def gradient(self, x: bytes, positive: float, gains: dict[int, float]) -> bytes:
+        """Vectors travel as bytes, which Ray passes on fastest."""
+        point, terms = np.frombuffer(x).copy(), self.terms._replace(positive=positive)
+        total = np.zeros_like(point)
+        for batch, gain in gains.items():
+            rows = self.bounds[batch]
+            add_gradients(terms, self.order[rows.start : rows.stop], point, part := np.zeros_like(point))
+            total += gain * part
+        return total.tobytes()
+
+
+class RayFits(Fits):
+    def __init__(self, plan: Plan, model: LinearModel, workers: Workers, address: str | None) -> None:
+        super().__init__(plan)
+        assert plan.batches is not None
+        self.batches = plan.batches
+        self.model, self._began, count = model, perf_counter(), len(plan.batches.rows)
+        self.size = count if workers == "each" else workers or min(count, cluster_cores(address))
+        if self.size > count:
+            raise InputError(
+                f"{self.size:,} workers are too many for {count:,} batches; give --workers {count} or fewer"
+            )
+        self.crew = Crew(self.size, 2 * 12 * model.X.entries, address)
+        self._loaded: set[int] = set()
+        self._messages, self._startup = 0, 0.0
+
+    def _load(self) -> None:
+        """Worker w owns batches w, w + size, ..., which spreads the heavy ones if they are sorted."""
+        model, batches, guests = self.model, self.batches, {}
+        for place in set(range(self.size)) - self._loaded:
+            own = range(place, len(batches.rows), self.size)
+            rows, ends = (
+                np.concatenate([batches.rows_of(t) for t in own]),
+                np.cumsum(batches.sizes[own]).tolist(),
+            )
+            bounds = {t: range(end - batches.sizes[t], end) for t, end in zip(own, ends, strict=True)}
+            guests[place] = (
+                Worker,
+                model.X.source[rows],
+                model.terms.targets[rows],
+                model.loss,
+                model.terms.one,
+                bounds,
+            )
+        self.crew.load(guests)
+        self._loaded.update(guests)
+
+    def _ask(self, step: int, requests: dict[int, tuple[Any, ...]]) -> list[bytes]:
+        """A gradient changes nothing, so it is safe to ask again."""
+        for attempt in range(1 + RETRIES):
+            try:
+                if len(self._loaded) < self.size:
+                    self._load()
+                self._messages += 2 * len(requests)
+                return gather(
+                    [self.crew.actors[w].call.remote("gradient", *each) for w, each in requests.items()]
+                )
+            except Lost as loss:
+                if attempt == RETRIES:
+                    raise Rollback(step, f"Workers were lost {1 + RETRIES} times in a row: {loss}") from loss
+                notice(f"a worker was lost in step {step:,}, and is replaced")
+                self._loaded -= (dead := self.crew.dead())
+                self.crew.replace(dead)
+        raise AssertionError
+
+    def walker(self, model: LinearModel) -> Walker:
+        def direction(x: Floats, step: int) -> Any:
+            drawn, batches = self.batches.draw(step, 1)[0], self.batches
+            gains = batches.gains[drawn] / len(drawn)
+            asked: dict[int, tuple[Any, ...]] = {}
+            for batch, gain in zip(drawn.tolist(), gains.tolist(), strict=True):
+                own = asked.setdefault(batch % self.size, (x.tobytes(), model.terms.positive, {}))[2]
+                own[batch] = own.get(batch, 0) + gain
+            return sum(
+                (np.frombuffer(part) for part in self._ask(step, asked)),
+                gains @ batches.sizes[drawn] * model.penalty_gradient(x),
+            )
+
+        walker = Stepwise(model.start, self.plan.beta, direction)
+        walker.most = 1  # so that the count of steps is right if the workers are lost for good
+        return walker
+
+    @contextmanager
+    def engaged(self) -> Iterator[None]:
+        self.model.gradient(self.model.start, np.arange(1))  # compile once, for all the workers
+        with self.crew:
+            self._ask(0, {})
+            self._startup = perf_counter() - self._began
+            yield
+
+    def use(self) -> ClusterUse:
+        return self.crew.use(self._messages, self._startup)

@@ -1,0 +1,139 @@
+"""scikit-learn estimators over `gossip.fit`."""
+
+import warnings
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit, softmax
+from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import check_random_state
+from sklearn.utils.metaestimators import available_if
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from gossip.api.fit import fit
+from gossip.core.errors import InputError
+from gossip.core.result import Result
+from gossip.core.specs import Method
+from gossip.core.watch import Watcher, watching
+
+__all__ = ["Classifier", "Regressor"]
+
+_ARRAYS = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
+
+
+class _Linear(BaseEstimator):  # type: ignore[misc]
+    def __init__(
+        self,
+        method: str | Method = "sgd",
+        *,
+        l2: float | None = None,
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        tol: float | None = None,
+        max_steps: int | None = None,
+        workers: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.method, self.l2, self.fit_intercept, self.standardize = method, l2, fit_intercept, standardize
+        self.tol, self.max_steps, self.workers, self.random_state = tol, max_steps, workers, random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _fit(self, X: Any, y: Any, loss: str, sample_weight: Any) -> Result:
+        state = self.random_state
+        seed = int(state if isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1))
+        options = {name: getattr(self, name) for name in ("l2", "standardize", "tol", "max_steps", "workers")}
+        options |= dict(loss=loss, intercept=self.fit_intercept, sample_weight=sample_weight, seed=seed)
+        with watching(Watcher(warn=False)):
+            result = fit(X, y, self.method, **options)
+        if result.status == "interrupted":
+            raise KeyboardInterrupt  # or a grid search would go on to the next fit
+        if result.status == "diverged":
+            raise InputError(result.message)
+        if result.message:
+            warnings.warn(result.message, ConvergenceWarning, stacklevel=3)
+        self.n_steps_, self.objective_ = result.steps, result.objective
+        return result
+
+    def _scores(self, X: Any) -> NDArray[np.float64]:
+        check_is_fitted(self)
+        return validate_data(self, X, reset=False, **_ARRAYS) @ self.coef_.T + self.intercept_
+
+
+class Regressor(RegressorMixin, _Linear):  # type: ignore[misc]
+    """Least squares or ridge regression. The parameters are those of `gossip.fit`.
+
+    Attributes:
+        coef_, intercept_: The model, in the units of X.
+        n_steps_, objective_: The steps taken, and the objective reached.
+
+    >>> Regressor(random_state=0).fit([[0], [1], [2]], [1, 3, 5]).predict([[3]]).round(3)
+    array([7.])
+    """
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        X, y = validate_data(self, X, y, y_numeric=True, **_ARRAYS)
+        result = self._fit(X, y, "squared", sample_weight)
+        self.coef_, self.intercept_ = result.x, result.intercept
+        return self
+
+    def predict(self, X: Any) -> NDArray[np.float64]:
+        return self._scores(X)
+
+
+class Classifier(ClassifierMixin, _Linear):  # type: ignore[misc]
+    """Logistic regression, or with `loss="hinge"` a linear SVM; one against the rest for several classes.
+
+    The parameters are those of `gossip.fit`. The attributes are a Regressor's, and `classes_`.
+    """
+
+    def __init__(
+        self,
+        method: str | Method = "sgd",
+        *,
+        loss: str = "logistic",
+        l2: float | None = None,
+        fit_intercept: bool = True,
+        standardize: bool = False,
+        tol: float | None = None,
+        max_steps: int | None = None,
+        workers: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        shared = {
+            name: value for name, value in locals().items() if name not in ("self", "loss", "__class__")
+        }
+        super().__init__(**shared)
+        self.loss = loss
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        if self.loss not in ("logistic", "hinge"):
+            raise InputError(f"a classifier's loss is 'logistic' or 'hinge', not {self.loss!r}")
+        X, y = validate_data(self, X, y, **_ARRAYS)
+        check_classification_targets(y)
+        result = self._fit(X, y, self.loss, sample_weight)
+        self.classes_ = np.array(result.classes, y.dtype)
+        self.coef_, self.intercept_ = np.atleast_2d(result.x), np.atleast_1d(result.intercept)
+        return self
+
+    def decision_function(self, X: Any) -> NDArray[np.float64]:
+        scores = self._scores(X)
+        return scores[:, 0] if scores.shape[1] == 1 else scores
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        scores = self.decision_function(X)
+        return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)]
+
+    @available_if(lambda self: self.loss == "logistic")
+    def predict_proba(self, X: Any) -> NDArray[np.float64]:
+        scores = self.decision_function(X)
+        if scores.ndim == 1:
+            return expit(np.column_stack([-scores, scores]))
+        return softmax(-np.logaddexp(0, -scores), axis=1)  # the classes' chances, scaled to add up to 1

@@ -1,0 +1,91 @@
+"""One value of a saved run. Arrays go to CSV files, and a JSON entry says how to read them back."""
+
+import csv
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gossip.files.writing import as_text, write_csv
+from graphs import Network
+
+_NETWORK_PARTS = ("edges", "weights", "positions")
+
+
+def store(folder: Path, name: str, value: Any, labels: Sequence[Hashable] | None = None) -> Any:
+    """The JSON for a value. `labels` go in front of an array's rows. A function cannot be saved."""
+    if isinstance(value, Network):
+        parts = {part: store(folder, part, getattr(value, part)) for part in _NETWORK_PARTS}
+        names = (
+            None if value.labels == range(value.n_nodes) else [_label_record(each) for each in value.labels]
+        )
+        return {"type": "network", "n_nodes": value.n_nodes, "labels": names, **parts}
+    if hasattr(value, "tocoo"):
+        entries = value.tocoo()
+        parts = {
+            part: store(folder, f"{name}_{part}", getattr(entries, part)) for part in ("row", "col", "data")
+        }
+        return {"type": "sparse", "shape": value.shape, **parts}
+    if not isinstance(value, np.ndarray):
+        return None if callable(value) else value
+    if value.dtype.kind in "bU":
+        levels, codes = np.unique(value, return_inverse=True)
+        return {"type": "labels", "levels": levels.tolist(), "codes": store(folder, name, codes)}
+    table = value if value.ndim == 2 else value[:, None]
+    header = [f"{name}_{column + 1}" for column in range(table.shape[1])] if value.ndim == 2 else [name]
+    header = ["source", "target"] if name == "edges" else header
+    block = 1 + 2**16 // max(1, table.shape[1])
+    rows: Iterator[Any] = (
+        row for start in range(0, len(table), block) for row in table[start:][:block].tolist()
+    )
+    if labels is not None:
+        header, rows = (
+            ["label", *header],
+            ([as_text(each), *row] for each, row in zip(labels, rows, strict=True)),
+        )
+    # X and x must not be one file where names ignore case.
+    file = f"{name.replace('X', 'data')}.csv"
+    write_csv(folder / file, header, rows)
+    return {"type": "array", "file": file, "shape": value.shape, "dtype": value.dtype.name}
+
+
+def fetch(folder: Path, entry: Any) -> Any:
+    if not isinstance(entry, dict):
+        return entry
+    if entry["type"] == "network":
+        parts = {part: fetch(folder, entry[part]) for part in _NETWORK_PARTS}
+        labels = None if entry["labels"] is None else map(_label, entry["labels"])
+        return Network(n_nodes=entry["n_nodes"], labels=labels, **parts)
+    if entry["type"] == "sparse":
+        from scipy.sparse import csr_array
+
+        row, col, data = (fetch(folder, entry[part]) for part in ("row", "col", "data"))
+        return csr_array((data, (row, col)), shape=tuple(entry["shape"]))
+    if entry["type"] == "labels":
+        return np.array(entry["levels"])[fetch(folder, entry["codes"])]
+    width, kind = math.prod(entry["shape"][1:]), np.dtype(entry["dtype"])
+    number = {"i": int, "u": int, "f": float, "c": complex}[kind.kind]
+    cells = (number(cell) for row in csv_rows(folder / Path(entry["file"]).name) for cell in row[-width:])
+    return np.fromiter(cells, kind).reshape(entry["shape"])
+
+
+def csv_rows(path: Path) -> Iterator[list[str]]:
+    with path.open(encoding="utf-8", newline="") as file:
+        reader = csv.reader(file)
+        next(reader, None)
+        yield from reader
+
+
+def _label_record(label: Hashable) -> Any:
+    """JSON keeps text, numbers and tuples of them. Any other label is saved as its text."""
+    if isinstance(label, tuple):
+        return [_label_record(part) for part in label]
+    label = label.item() if isinstance(label, np.generic) else label
+    plain = isinstance(label, str | int) or (isinstance(label, float) and math.isfinite(label))
+    return label if plain else str(label)
+
+
+def _label(entry: Any) -> Hashable:
+    return tuple(map(_label, entry)) if isinstance(entry, list) else entry

@@ -1,0 +1,1 @@
+"""Stochastic gradient descent with batches and importance sampling."""

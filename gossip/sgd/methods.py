@@ -1,0 +1,125 @@
+"""The methods of `fit` and `minimize`."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gossip.core.errors import InputError
+from gossip.core.specs import Choice, Count, Interval, Method, option
+
+_POSITIVE = Interval(0, brackets="()")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Descent(Method):
+    step: float | str = option(
+        "auto",
+        Choice(("auto", "theory"), _POSITIVE),
+        "A constant; auto, which starts from the smoothness constants and decays; or the paper's theory.",
+    )
+    average: str | None = option(
+        None,
+        Choice(("none", "tail", "all")),
+        "The answer is the last iterate, the mean of the last half to three quarters, or that of all. "
+        "By default tail if the step decays, or else none.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Batched(Descent):
+    batch: int | None = option(
+        None, Count(1), "Rows in a batch. By default 1, and on Ray an eighth of them or less."
+    )
+    draws: int | None = option(None, Count(1), "Batches whose gradients a step averages. By default 1.")
+    partition: str = option(
+        "random", Choice(("random", "sequential", "sorted")), "How rows are split into batches."
+    )
+    norms: str = option(
+        "exact", Choice(("exact", "max-row", "power")), "How a batch's spectral norm is found."
+    )
+    beta: float | None = option(None, Interval(0, 1), "Heavy-ball momentum. By default none.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SGD(Batched):
+    """Batched SGD with importance sampling. Of d batches, t is drawn with chance p_t, and
+
+        x+ = x - step grad g_t(x) / (d p_t) + beta (x - x-),    p_t = bias / d + (1 - bias) L_t / sum L
+
+    Needell, Srebro and Ward (2014); Needell and Ward (2017).
+
+    >>> import gossip
+    >>> gossip.fit([[1.0]], [2.0], SGD(step=0.5), intercept=False, tol=0, max_steps=2).x
+    array([1.5])
+    """
+
+    name = "sgd"
+    bias: float | None = option(
+        None, Interval(0, 1, "[]"), "1 is uniform and 0 fully weighted. By default 0.5, or 0 for hinge."
+    )
+    weights: str | None = option(
+        None,
+        Choice(("smoothness", "lipschitz", "mixed")),
+        "The constants to draw by: L, G, or half each. By default L, or G for hinge.",
+    )
+    target: float | None = option(
+        None, _POSITIVE, "Take the papers' step and number of steps for a mean |x - x*|^2 of at most this."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.target is not None:
+            if isinstance(self.step, float) or self.beta or self.weights not in (None, "smoothness"):
+                raise InputError(
+                    "sgd: target sets the step, and is proven for smoothness weights and no beta"
+                )
+            object.__setattr__(self, "step", "theory")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reshuffle(Batched):
+    """A baseline: every pass takes each batch once, in a fresh random order."""
+
+    name = "reshuffle"
+
+
+@dataclass(frozen=True, kw_only=True)
+class GradientNorm(Descent):
+    """A baseline: rows are drawn by their exact gradient norms, for the least variance at a pass a step."""
+
+    name = "gradient-norm"
+
+
+def _theta() -> Any:
+    return option(0.5, Interval(0, 1, "(]"), "The share of the steps that refresh the table.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SRG(Descent):
+    """Stochastic reweighted gradient: rows are drawn by a table h of their last known gradient norms.
+
+        p = (1 - theta) h / sum h + theta / n
+
+    Only a row that came from the uniform part refreshes its entry.
+
+    >>> import gossip
+    >>> gossip.fit([[1.0], [2.0]], [3.0, 6.0], SRG(), intercept=False, seed=0).x.round(3)
+    array([3.])
+    """
+
+    name = "srg"
+    theta: float = _theta()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SRGPlus(SRG):
+    """SRG that also draws by smoothness, which allows a step set by the mean L instead of the largest.
+
+        p = (1 - theta) h / sum h + theta L / sum L
+
+    The row that refreshes the table is uniform, and is the row of the step as often as possible.
+    """
+
+    name = "srg+"
+
+
+METHODS: dict[str, type[Descent]] = {each.name: each for each in (SGD, SRG, SRGPlus, Reshuffle, GradientNorm)}

@@ -1,0 +1,157 @@
+"""The objective mean_i s_i loss(a_i x + b, y_i) + l2 |x|^2 / 2. Vectors end in the intercept b."""
+
+from copy import copy
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gossip.core.errors import InputError
+from gossip.core.jit import inline, kernel, prefetch, row_of
+from gossip.core.matrices import Matrix
+from gossip.core.rows import add, dot, fetch, fetch_span
+from gossip.sgd import losses
+from gossip.sgd.losses import HINGE, LOGISTIC, ROUNDED_HINGE, SQUARED, Floats, slope
+from gossip.sgd.norms import column_gram, squared_norms
+from gossip.sgd.objective import Constants, Indices, Objective, batch_means
+
+_AHEAD = 6  # rows
+_POWER_MARGIN = 1.1
+_MOST_EIGEN_COLUMNS = 5000
+
+
+class Terms(NamedTuple):
+    """The objective as kernels take it."""
+
+    X: Any
+    targets: Floats  # (y, s) for each row; in classification y is the number of its class
+    loss: int
+    positive: float  # the class that counts as +1
+    one: float  # the intercept's feature: 1, or 0 if there is none
+
+
+@inline
+def row_slope(terms: Terms, i: int, prediction: float) -> float:
+    y, weight = row_of(terms.targets, i, 2)[0], row_of(terms.targets, i, 2)[1]
+    return weight * slope(
+        terms.loss, prediction, y if terms.loss == SQUARED else 2.0 * (y == terms.positive) - 1
+    )
+
+
+@inline
+def fetch_ahead(terms: Terms, rows: Any, place: int, last: int) -> None:
+    fetch_span(terms.X, max(0, rows[min(place + 2 * _AHEAD, last)]))
+    soon = max(0, rows[min(place + _AHEAD, last)])
+    fetch(terms.X, soon)
+    prefetch(row_of(terms.targets, soon, 2), 0)
+
+
+@kernel
+def add_gradients(terms: Terms, rows: Indices, x: Floats, out: Floats) -> None:
+    """Add the gradients of these rows' losses, without the penalty."""
+    total = 0.0
+    for place, i in enumerate(rows):
+        fetch_ahead(terms, row_of(rows, 0, 1), place, len(rows) - 1)
+        amount = row_slope(terms, i, dot(terms.X, i, row_of(x, 0, 1)) + x[-1])
+        add(terms.X, i, amount, row_of(out, 0, 1))
+        total += amount
+    out[-1] += terms.one * total
+
+
+class LinearModel(Objective):
+    def __init__(self, X: Matrix, y: Floats, weights: Floats, loss: int, l2: float, intercept: bool) -> None:
+        self.X, self.weights, self.loss, self.l2, self.n = X, weights, loss, l2, len(y)
+        self.terms = Terms(X.rows, np.column_stack([y, weights]), loss, 1.0, float(intercept))
+        self.smooth, self.convexity = loss != HINGE, l2
+        self.curvature = 0.25 if loss == LOGISTIC else 1.0  # the hinge has none, and borrows the square's
+        self.squares = weights * (X.squares + intercept)
+        self.smoothness = self.curvature * self.squares + l2
+        self.start = np.zeros(X.shape[1] + 1)
+        self.start[-1] = weights @ y / self.n if loss == SQUARED and intercept else 0
+        sums, squares = X.column_moments(weights) / self.n
+        self.means = sums * intercept
+        self.variances = np.maximum(squares - self.means**2, 1e-13 * squares)
+
+    def against_the_rest(self, positive: int) -> "LinearModel":
+        """The same data, with this class as +1."""
+        other = copy(self)
+        other.terms = self.terms._replace(positive=float(positive))
+        return other
+
+    @property
+    def y(self) -> Floats:
+        y = self.terms.targets[:, 0]
+        return y.copy() if self.loss == SQUARED else 2.0 * (y == self.terms.positive) - 1
+
+    def penalty_gradient(self, x: Floats) -> Floats:
+        return np.append(self.l2 * x[:-1], 0)
+
+    def gradient(self, x: Floats, terms: Indices) -> Floats:
+        def part(start: int, stop: int) -> Floats:
+            add_gradients(self.terms, terms[start:stop], x, out := np.zeros_like(x))
+            return out
+
+        parts = self.X.threads.split(part, len(terms), len(terms) * self.X.entries / self.n)
+        return sum(parts, len(terms) * self.penalty_gradient(x))
+
+    def gradient_norms(self, x: Floats) -> Floats:
+        products = self.X.times(x[:-1])
+        slopes = self.weights * losses.slopes(self.loss, products + x[-1], self.y)
+        squares = slopes * (slopes * (self.X.squares + self.terms.one) + 2 * self.l2 * products)
+        return np.sqrt(np.maximum(squares + self.l2**2 * (x[:-1] @ x[:-1]), 0))
+
+    def predictions(self, x: Floats) -> Floats:
+        return self.X.times(x[:-1]) + x[-1] if x[:-1].any() else np.full(self.n, x[-1])
+
+    def value(self, x: Floats, predictions: Floats, loss: int | None = None) -> float:
+        each = losses.values(self.loss if loss is None else loss, predictions, self.y)
+        return float(
+            np.einsum("i,i", self.weights, each) / self.n + self.l2 / 2 * np.einsum("i,i", x[:-1], x[:-1])
+        )
+
+    def derivatives(self, x: Floats, predictions: Floats) -> tuple[Floats, float]:
+        """The gradient, with the hinge's corner rounded, and the mean second derivative of the loss."""
+        slopes = losses.slopes(self.loss if self.smooth else ROUNDED_HINGE, predictions, self.y)
+        bend = np.mean(self.weights * np.abs(slopes) * (1 - np.abs(slopes))) if self.loss == LOGISTIC else 1.0
+        slopes *= self.weights / self.n
+        gradient = np.append(self.X.adjoint_times(slopes), self.terms.one * slopes.sum())
+        return gradient + self.penalty_gradient(x), max(float(bend), 1e-100)
+
+    def constants(self, batches: Indices, norms: str) -> Constants:
+        frobenius = spectral = self.squares
+        if batches.shape[1] > 1:
+            frobenius, sizes = batch_means(self.squares, batches), (batches >= 0).sum(axis=1)
+            if norms == "max-row":
+                spectral = np.max(self.squares[batches], axis=1, where=batches >= 0, initial=0) / sizes
+            else:
+                spectral = (
+                    squared_norms(self.X, np.sqrt(self.weights), self.terms.one, batches, norms) / sizes
+                )
+        bound = {"exact": spectral, "power": np.minimum(_POWER_MARGIN * spectral, frobenius)}.get(
+            norms, frobenius
+        )
+        return Constants(
+            self.curvature * spectral + self.l2, self.curvature * bound + self.l2, np.sqrt(spectral) + self.l2
+        )
+
+    def optimum(self, reference: Floats | None) -> tuple[Floats, float]:
+        from gossip.sgd.audit import polish
+
+        if self.loss != SQUARED or self.X.shape[1] > _MOST_EIGEN_COLUMNS:
+            if self.terms.one or not self.l2:
+                raise InputError(
+                    "here the step for a target needs strong convexity: l2 > 0, and no intercept"
+                )
+            return polish(self, self.start, 10_000)[0], self.l2
+        size = self.X.shape[1] + int(self.terms.one)
+        hessian = column_gram(self.X, np.sqrt(self.weights), self.terms.one, np.arange(self.n)) / self.n
+        hessian = (hessian + np.diag(self.penalty_gradient(np.ones_like(self.start))))[:size, :size]
+        # Iterates never leave the range of the Hessian, so its least positive eigenvalue is what counts.
+        values, vectors = np.linalg.eigh(hessian)
+        if not (kept := values > 1e-13 * values[-1]).any():
+            raise InputError("the step for a target needs strong convexity, and X is zero")
+        best, values, vectors = self.start.copy(), values[kept], vectors[:, kept]
+        for _ in range(2):  # the second round removes the rounding of the first
+            best[:size] -= vectors @ (
+                self.derivatives(best, self.predictions(best))[0][:size] @ vectors / values
+            )
+        return best, float(values[0])

@@ -1,0 +1,167 @@
+"""A method at work on an objective: its walker, its step sizes, its averaging and its error."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from gossip.core.loop import Reading, Stepper
+from gossip.core.result import Status
+from gossip.core.threads import WORTH_A_THREAD
+from gossip.sgd.losses import Floats
+from gossip.sgd.methods import SGD, SRG, Batched, Descent
+from gossip.sgd.model import LinearModel
+from gossip.sgd.objective import Objective
+from gossip.sgd.sampling import Batches
+from gossip.sgd.srg import CompiledSRG, Draws, by_table
+from gossip.sgd.steps import choose_steps
+from gossip.sgd.stores import Journal, Plain, Scaled, Store
+from gossip.sgd.walkers import CompiledBatches, Stepwise, Walker, by_batches, by_gradient_norms
+
+Measure = Callable[[Floats, int, float], float]  # the error, from the answer, the steps and the tolerance
+
+
+class Plan:
+    """What a method settles before its first step. The classes of one-vs-rest share it."""
+
+    def __init__(self, method: Descent, objective: Objective, seed: int, reference: Floats | None) -> None:
+        self.method, self.seed, filled = method, seed, method
+        if isinstance(method, SGD):
+            bias, weights = (0.5, "smoothness") if objective.smooth else (0.0, "lipschitz")
+            filled = replace(
+                method, bias=bias if method.bias is None else method.bias, weights=method.weights or weights
+            )
+        self.batches = Batches(filled, objective, seed) if isinstance(filled, Batched) else None
+        self.steps = choose_steps(filled, objective, self.batches, reference)
+        constant = math.isinf(self.steps.patience) and math.isinf(self.steps.ceiling)
+        self.average = method.average or ("none" if constant else "tail")
+        self.beta = getattr(method, "beta", None) or 0.0
+        self.rows_a_step = self.batches.rows.shape[1] * self.batches.draws if self.batches else 1
+        if not isinstance(method, Batched | SRG):
+            self.rows_a_step = objective.n
+        self.steps_a_pass = math.ceil(objective.n / self.rows_a_step)
+
+    def step_limit(self, rows: float) -> int:
+        """500 passes, or more where that is fewer than `rows` rows or 10,000 steps."""
+        if self.steps.guaranteed is not None:
+            return self.steps.guaranteed
+        return max(500 * self.steps_a_pass, int(rows / self.rows_a_step), 10_000)
+
+    def walker(self, objective: Objective) -> Walker:
+        summing = self.average != "none"
+        if isinstance(self.method, SRG):
+            draws = Draws(self.method, objective, self.seed)
+            if isinstance(objective, LinearModel):
+                return CompiledSRG(objective, draws, summing)
+            direction = by_table(objective, draws)
+        elif self.batches is None:
+            direction = by_gradient_norms(objective, self.seed)
+        elif isinstance(objective, LinearModel) and (store := self._store(objective, summing)):
+            return CompiledBatches(objective, store, self.batches, self.beta)
+        else:
+            direction = by_batches(objective, self.batches)
+        return Stepwise(objective.start, self.beta, direction)
+
+    def _store(self, model: LinearModel, summing: bool) -> Store | None:
+        """The cheapest store, or None for batches large enough to share between threads."""
+        columns, entries = model.X.shape[1], self.rows_a_step * model.X.entries / model.n
+        if entries >= max(WORTH_A_THREAD, 8 * columns):
+            return None
+        if self.beta:
+            return Plain(columns, self.beta) if columns < 50 * entries else Journal(columns, self.beta)
+        shrink = (
+            model.l2 * self.steps.sizes(model.n, 1)[0]
+        )  # a strong penalty makes Scaled start afresh often
+        return Scaled(columns, summing) if shrink * columns < 200 * entries else Journal(columns, 0.0)
+
+
+class Fit(Stepper):
+    """One model. The tail that it averages starts at the last power of two within half the steps."""
+
+    def __init__(
+        self, plan: Plan, walker: Walker, measure: Measure, cheap_checks: bool, hint: str = ""
+    ) -> None:
+        self.plan, self.walker, self._measure, self._hint = plan, walker, measure, hint
+        self._cheap_checks, self.steps = cheap_checks, 0
+        self.epoch = 16 if cheap_checks else plan.steps_a_pass
+        self._earlier_sum, self._earlier_count, self._summed = 0 * walker.read()[0], 0, 0
+        walker.take(0, np.empty(0))  # compile now, outside the timed run
+
+    def advance(self, first: int, count: int) -> None:
+        walker, stop = self.walker, first + count
+        with np.errstate(all="ignore"):  # a run may diverge
+            while self.steps < stop:
+                power = 1 << self.steps.bit_length()
+                take = min(stop, power, self.steps + walker.most) - self.steps
+                walker.take(self.steps, self.plan.steps.sizes(self.steps, take))
+                self.steps, self._summed = self.steps + take, self._summed + take
+                if self.steps == power and self.plan.average == "tail":
+                    self._earlier_sum, self._earlier_count, self._summed = walker.read()[1], self._summed, 0
+                    walker.clear_sum()
+
+    def answer(self) -> Floats:
+        with np.errstate(all="ignore"):
+            x, total = self.walker.read()
+            if self.plan.average == "none" or self.steps == 0:
+                return x
+            return (self._earlier_sum + total) / (self._earlier_count + self._summed)
+
+    def measure(self, steps: int, tol: float) -> Reading:
+        with np.errstate(all="ignore"):
+            error = self._measure(self.answer(), steps, tol)
+        return Reading(math.inf if math.isnan(error) else error)
+
+    def stride(self, steps: int, error: float, tol: float, max_steps: int) -> int:
+        if self._cheap_checks:
+            return super().stride(steps, error, tol, max_steps)
+        return max(self.epoch, steps // 4) if tol else max(4 * self.epoch, steps)
+
+    def advice(self, status: Status) -> str:
+        constant = isinstance(self.plan.method.step, float)
+        if status == "diverged":
+            return "The step is too large: try step=auto." if constant else "Try less momentum, or step=auto."
+        if status != "max_steps":
+            return ""
+        if constant and self.plan.average == "none":
+            return f"A constant step only reaches a ball around the optimum: try step=auto. {self._hint}"
+        return self._hint or "Raise the step limit, or loosen the tolerance."
+
+
+class Fits(Stepper):
+    """Models in lockstep, one for each class. Each rests once it has converged, and the error is the worst."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.fits: list[Fit] = []
+        self._active: list[Fit] = []
+        self._errors: dict[Fit, float] = {}
+
+    def add(self, model: LinearModel, measure: Measure, cheap_checks: bool, hint: str) -> None:
+        self.fits.append(Fit(self.plan, self.walker(model), measure, cheap_checks, hint))
+        self._active.append(self.fits[-1])
+
+    def walker(self, model: LinearModel) -> Walker:
+        return self.plan.walker(model)
+
+    def advance(self, first: int, count: int) -> None:
+        for fit in self._active:
+            fit.advance(first, count)
+
+    def measure(self, steps: int, tol: float) -> Reading:
+        self._errors |= {fit: fit.measure(fit.steps, tol).error for fit in self._active}
+        self._active = [fit for fit in self._active if not tol or self._errors[fit] > tol]
+        return Reading(max(self._errors.values()))
+
+    def stride(self, steps: int, error: float, tol: float, max_steps: int) -> int:
+        return self.fits[0].stride(steps, error, tol, max_steps)
+
+    def advice(self, status: Status) -> str:
+        return self.fits[0].advice(status)
+
+
+def distance_from(reference: Floats, start: Floats) -> Measure:
+    """The papers' error, on the first len(reference) coordinates."""
+    unit = np.abs(start[: len(reference)] - reference).max() or 1.0
+    initial = np.sum(((start[: len(reference)] - reference) / unit) ** 2) or 1.0
+    return lambda x, *_: float(np.sum(((x[: len(reference)] - reference) / unit) ** 2) / initial)

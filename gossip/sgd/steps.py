@@ -1,0 +1,86 @@
+"""Step rules."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gossip.core.errors import InputError
+from gossip.sgd.losses import Floats
+from gossip.sgd.methods import SGD, SRG, Batched, Descent, SRGPlus
+from gossip.sgd.objective import Objective
+from gossip.sgd.sampling import Batches
+
+
+class Steps(NamedTuple):
+    """Step k, counted from 1, is the lesser of first / sqrt(1 + (k - 1) / patience) and ceiling / k."""
+
+    first: float
+    patience: float = math.inf
+    ceiling: float = math.inf
+    guaranteed: int | None = None  # the steps after which the target is met in the mean
+
+    def sizes(self, start: int, count: int) -> Floats:
+        before = np.arange(start, start + count, dtype=float)
+        return np.minimum(self.first / np.sqrt(1 + before * (1 / self.patience)), self.ceiling / (before + 1))
+
+
+def choose_steps(
+    method: Descent, objective: Objective, batches: Batches | None, reference: Floats | None
+) -> Steps:
+    if isinstance(method.step, float):
+        return Steps(method.step)
+    mu, largest = objective.convexity, _largest_smoothness(method, objective, batches)
+    if method.step == "auto":
+        return _automatic(method, objective, batches, largest)
+    if not objective.smooth:
+        if not mu:
+            raise InputError("step=theory is 1 / (l2 k) for the hinge loss, so l2 must be above 0")
+        if isinstance(method, SGD) and method.target:
+            raise InputError("target is for smooth losses; for hinge the paper's rule is step=theory")
+        return Steps(math.inf, ceiling=1 / mu)
+    if isinstance(method, SRG):
+        return Steps(1 / (12 * largest))
+    if not (isinstance(method, SGD) and method.target and batches):
+        raise InputError("on a smooth loss, step=theory is for srg, srg+ and sgd:target=ACCURACY")
+    return _for_target(method.target, method.bias or 0, objective, batches, reference)
+
+
+def _largest_smoothness(method: Descent, objective: Objective, batches: Batches | None) -> float:
+    """Of any reweighted term that a step can meet."""
+    if batches:
+        largest = (batches.constants.bound * batches.sizes * batches.gains).max()
+    else:
+        each = objective.smoothness
+        largest = (each.mean() if isinstance(method, SRGPlus) else each.max()) / getattr(method, "theta", 0.5)
+    return float(largest) or 1.0
+
+
+def _automatic(method: Descent, objective: Objective, batches: Batches | None, largest: float) -> Steps:
+    first, mu, beta = 1 / largest, objective.convexity, 0.0
+    if isinstance(method, Batched) and batches and (beta := method.beta or 0):
+        # Momentum multiplies the noise by 1 / (1 - beta). Large random batches have little to multiply.
+        rows = batches.rows.shape[1] * batches.draws if method.partition == "random" else 0
+        first = min(first, (1 - beta) * max(first, rows / 4 / (objective.smoothness.max() or 1)))
+    # A batch's noise falls with its size as fast as its steps become fewer, so patience is the same for all.
+    return Steps(first, objective.n, 2 * (1 - beta) / mu if mu else math.inf)
+
+
+def _for_target(
+    eps: float, bias: float, objective: Objective, batches: Batches, reference: Floats | None
+) -> Steps:
+    """Corollary 3.2 of Needell, Srebro and Ward, with the slips that docs/sgd.md lists corrected."""
+    best, mu = objective.optimum(reference)
+    d = len(batches.rows)
+    smoothness, bound = (each * batches.fractions * d for each in batches.constants[:2])
+    gradients = (objective.gradient(best, batches.rows_of(t)) * d / objective.n for t in range(d))
+    noise = sum(gradient @ gradient for gradient in gradients) / d
+    with np.errstate(divide="ignore", invalid="ignore"):
+        margin, mean = np.nanmax(bound / smoothness), smoothness.mean()
+        weighted = min(margin * mean / np.float64(1 - bias), bound.max() / np.float64(bias))
+        noise *= min(1 / np.float64(bias), mean / ((1 - bias) * smoothness[smoothness > 0].min()))
+    distance = np.sum((objective.start - best) ** 2)
+    count = 2 * math.log(max(2 * distance / eps, 1)) * (weighted / mu + noise / (mu**2 * eps))
+    return Steps(
+        float(mu * eps / (2 * eps * mu * weighted + 2 * noise)), guaranteed=math.ceil(min(count, 2**62))
+    )
