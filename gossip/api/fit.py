@@ -56,7 +56,7 @@ def fit(
             coefficients come back in the original units.
         sample_weight: Makes the mean a weighted one.
         tol: Stop when the objective is estimated to be within this share of its optimum: by default
-            0.001, or 0.005 for hinge. With 0, take exactly `max_steps` steps.
+            0.001, or 0.01 for hinge. With 0, take exactly `max_steps` steps.
         max_steps: By default 500 passes, and at least 2e7 rows and 10,000 steps. For `sgd:target=`, the
             number of steps that guarantees the target, all of which are taken.
         seed: Fixes the result. By default one is drawn and reported.
@@ -111,7 +111,7 @@ def fit(
 
         descent = suited(descent, model)
     plan = Plan(descent, model, seed, best)
-    tol, max_steps = _limits(plan, tol, 1e-3 if model.smooth else 5e-3, max_steps, 2e7)
+    tol, max_steps = _limits(plan, tol, 1e-3 if model.smooth else 1e-2, max_steps, 2e7)
     stepper = RayFits(plan, model, workers, address) if engine == "ray" else Fits(plan)
     for each in models:
         measure: Measure = Gap(each) if best is None else _in_units(distance_from(best, each.start), scale)

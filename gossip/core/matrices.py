@@ -22,9 +22,11 @@ class Matrix:
         squares: The squared norm of each row.
     """
 
+    source: Any
+
     def __init__(self, given: Any, name: str, *, real: bool, threads: Threads | None = None) -> None:
         self.sparse, self.threads = hasattr(given, "tocsr"), threads or Threads(1)
-        self.source: Any = _sparse(given, name) if self.sparse else _dense(given, name)
+        self.source = _sparse(given, name) if self.sparse else _dense(given, name)
         self.shape: tuple[int, int] = self.source.shape
         self.complex = self.source.dtype.kind == "c"
         if real and self.complex:
@@ -103,7 +105,7 @@ def _check_shape(shape: tuple[int, ...], name: str) -> None:
     require_memory(100 * sum(shape), f"a {shape[0]:,} x {shape[1]:,} problem", InputError)
 
 
-def _dense(given: Any, name: str) -> NDArray[Any]:
+def _dense(given: Any, name: str) -> Any:
     array = owner = _numbers(given, name)
     _check_shape(array.shape, name)
     while isinstance(owner, np.ndarray):

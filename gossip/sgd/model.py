@@ -61,12 +61,11 @@ class LinearModel(Objective):
     def __init__(self, X: Matrix, y: Floats, weights: Floats, loss: int, l2: float, intercept: bool) -> None:
         self.X, self.weights, self.loss, self.l2, self.n = X, weights, loss, l2, len(y)
         self.terms = Terms(X.rows, np.column_stack([y, weights]), loss, 1.0, float(intercept))
-        self.smooth, self.convexity = loss != HINGE, l2
+        self.smooth, self.convexity = loss != HINGE, 0.0 if intercept else l2
         self.curvature = 0.25 if loss == LOGISTIC else 1.0  # the hinge has none, and borrows the square's
         self.squares = weights * (X.squares + intercept)
         self.smoothness = self.curvature * self.squares + l2
-        self.start = np.zeros(X.shape[1] + 1)
-        self.start[-1] = weights @ y / self.n if loss == SQUARED and intercept else 0
+        self.start = self._best_constant()
         sums, squares = X.column_moments(weights) / self.n
         self.means = sums * intercept
         self.variances = np.maximum(squares - self.means**2, 1e-13 * squares)
@@ -75,7 +74,14 @@ class LinearModel(Objective):
         """The same data, with this class as +1."""
         other = copy(self)
         other.terms = self.terms._replace(positive=float(positive))
+        other.start = other._best_constant()
         return other
+
+    def _best_constant(self) -> Floats:
+        start, mean = np.zeros(self.X.shape[1] + 1), np.einsum("i,i", self.weights, self.y) / self.n
+        if self.terms.one and self.smooth:
+            start[-1] = mean if self.loss == SQUARED else 2 * np.arctanh(np.clip(mean, -0.999999, 0.999999))
+        return start
 
     @property
     def y(self) -> Floats:

@@ -28,7 +28,7 @@ class Objective(ABC):
     start: Floats
     smoothness: Floats  # of each term
     convexity: float  # what the mean is known to have
-    smooth = True
+    smooth, l2 = True, 0.0
 
     @abstractmethod
     def gradient(self, x: Floats, terms: Indices) -> Floats:

@@ -129,7 +129,7 @@ class Fit(Stepper):
 
 
 class Fits(Stepper):
-    """Models in lockstep, one for each class. Each rests once it has converged, and the error is the worst."""
+    """Models in lockstep, one for each class. Each rests once converged, and the error is the worst."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan

@@ -30,15 +30,15 @@ def choose_steps(
 ) -> Steps:
     if isinstance(method.step, float):
         return Steps(method.step)
-    mu, largest = objective.convexity, _largest_smoothness(method, objective, batches)
+    largest = _largest_smoothness(method, objective, batches)
     if method.step == "auto":
         return _automatic(method, objective, batches, largest)
     if not objective.smooth:
-        if not mu:
+        if not objective.l2:
             raise InputError("step=theory is 1 / (l2 k) for the hinge loss, so l2 must be above 0")
         if isinstance(method, SGD) and method.target:
             raise InputError("target is for smooth losses; for hinge the paper's rule is step=theory")
-        return Steps(math.inf, ceiling=1 / mu)
+        return Steps(math.inf, ceiling=1 / objective.l2)
     if isinstance(method, SRG):
         return Steps(1 / (12 * largest))
     if not (isinstance(method, SGD) and method.target and batches):

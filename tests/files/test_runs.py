@@ -2,7 +2,9 @@ import json
 from dataclasses import fields, is_dataclass
 
 import numpy as np
+import pandas as pd
 import pytest
+import scipy.sparse
 
 import gossip
 import graphs
@@ -15,6 +17,8 @@ NET = graphs.Network([(0, 1), (1, 2), (2, 3)], labels=["=1+1", 7, (1, "a"), "7"]
 def plain(value):
     if isinstance(value, graphs.Network):
         return [list(value.labels), value.edges, value.weights, value.positions]
+    if scipy.sparse.issparse(value):
+        return [value.format, value.toarray()]
     if is_dataclass(value):
         return {each.name: plain(getattr(value, each.name)) for each in fields(value)}
     if isinstance(value, dict):
@@ -26,6 +30,11 @@ def plain(value):
     "run",
     [
         lambda: gossip.average(NET),
+        lambda: gossip.fit(
+            pd.DataFrame({"=a": [1.0, 2, 4], "b": [0, 1, 0]}), [1, 2, 2], sample_weight=[1, 2, 3]
+        ),
+        lambda: gossip.fit(scipy.sparse.eye_array(3).tocsr(), ["=x", "y", "z"], loss="hinge", max_steps=9),
+        lambda: gossip.compare(gossip.fit, [[1.0], [2.0]], [1, 3], methods=["sgd", "srg:step=9"], trials=2),
         lambda: gossip.average(graphs.line(1)),
         lambda: gossip.average(graphs.cycle(3), np.eye(3), schedule=[0, 1]),
         lambda: gossip.average(graphs.cycle(3), method="mprg:beta=0.9", tol=0, max_steps=10**6),
