@@ -19,6 +19,16 @@ _HOMES = {
     "load": "files.runs",
     "save": "files.runs",
     "plot": "plots",
+    "solve": "api.solve",
+    "read_matrix": "files.systems",
+    "Kaczmarz": "linear.methods",
+    "ExtendedKaczmarz": "linear.methods",
+    "BlockKaczmarz": "linear.methods",
+    "GaussianKaczmarz": "linear.methods",
+    "CoordinateDescent": "linear.methods",
+    "CoordinateNewton": "linear.methods",
+    "CoordinateLeastSquares": "linear.methods",
+    "Sketch": "linear.methods",
     "fit": "api.fit",
     "minimize": "api.fit",
     "read_data": "files.data",
@@ -35,6 +45,7 @@ if TYPE_CHECKING:
     from gossip.api.compare import compare as compare
     from gossip.api.fit import fit as fit
     from gossip.api.fit import minimize as minimize
+    from gossip.api.solve import solve as solve
     from gossip.consensus import MPRG as MPRG
     from gossip.consensus import PRG as PRG
     from gossip.consensus import SMPRG as SMPRG
@@ -47,6 +58,15 @@ if TYPE_CHECKING:
     from gossip.files.networks import read_graph as read_graph
     from gossip.files.runs import load as load
     from gossip.files.runs import save as save
+    from gossip.files.systems import read_matrix as read_matrix
+    from gossip.linear.methods import BlockKaczmarz as BlockKaczmarz
+    from gossip.linear.methods import CoordinateDescent as CoordinateDescent
+    from gossip.linear.methods import CoordinateLeastSquares as CoordinateLeastSquares
+    from gossip.linear.methods import CoordinateNewton as CoordinateNewton
+    from gossip.linear.methods import ExtendedKaczmarz as ExtendedKaczmarz
+    from gossip.linear.methods import GaussianKaczmarz as GaussianKaczmarz
+    from gossip.linear.methods import Kaczmarz as Kaczmarz
+    from gossip.linear.methods import Sketch as Sketch
     from gossip.plots import plot as plot
     from gossip.sgd.methods import SGD as SGD
     from gossip.sgd.methods import SRG as SRG
@@ -58,8 +78,8 @@ else:
     def __getattr__(name):
         if name == "__version__":
             return _import_module("importlib.metadata").version("gossip-sim")
-        if name == "estimators":
-            return _import_module("gossip.estimators")
+        if name in ("estimators", "theory"):
+            return _import_module(f"gossip.{name}")
         if name not in _HOMES:
             raise AttributeError(f"module 'gossip' has no attribute {name!r}")
         return getattr(_import_module(f"gossip.{_HOMES[name]}"), name)

@@ -5,10 +5,11 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from gossip.consensus import PROTOCOLS
-from gossip.consensus.problem import Frame, connected_network, edge_schedule, node_values
+from gossip.consensus.problem import Frame, connected_network, node_values
 from gossip.consensus.stepper import Consensus, Draws
 from gossip.core.engines import Workers, checked_workers
 from gossip.core.loop import Stepper, run_job
+from gossip.core.matrices import as_schedule
 from gossip.core.result import Outcome, Result
 from gossip.core.specs import Count, Interval, Method, checked, parse_method
 from gossip.core.streams import choose_seed
@@ -63,7 +64,7 @@ def average(
     workers = checked_workers(engine, workers, address)
     network = connected_network(net)
     values = node_values(values, network, seed)
-    edges = None if schedule is None else edge_schedule(schedule, network)
+    edges = None if schedule is None else as_schedule(schedule, network.n_edges, "edges")
     protocol = protocol.resolve(network)
 
     frame = Frame(values)

@@ -102,6 +102,36 @@ def _graph(
     describe(arguments)
 
 
+@app.command("solve")
+def _solve(
+    matrix: o.SystemFile,
+    rhs: o.SystemFile,
+    x0: o.Start = None,
+    reference: o.Reference = None,
+    methods: o.Methods = None,
+    trials: o.Trials = None,
+    tol: o.Tol = None,
+    max_steps: o.MaxSteps = None,
+    seed: o.Seed = None,
+    engine: o.Engine = "local",
+    workers: o.Workers = None,
+    address: o.Address = None,
+    plot: o.Plot = None,
+    plot_kind: o.Kind = o.PlotKind.steps,
+    out: o.Out = None,
+    json: o.Json = False,
+    header: o.Header = None,
+    delimiter: o.Delimiter = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Solve MATRIX x = RHS to a relative residual of 1e-8, by default with kaczmarz. --out saves x."""
+    arguments = SimpleNamespace(**locals())
+    from gossip.cli.solve import solve
+
+    raise typer.Exit(solve(arguments))
+
+
 @app.command("fit")
 def _fit(
     data: o.Data,

@@ -7,9 +7,14 @@ from textwrap import fill, indent
 
 from gossip.consensus import PROTOCOLS
 from gossip.core.specs import Method, spelled
-from gossip.sgd.methods import METHODS
+from gossip.linear import methods as linear
+from gossip.sgd import methods as sgd
 
-_FAMILIES: dict[str, Mapping[str, type[Method]]] = {"average": PROTOCOLS, "fit": METHODS}
+_FAMILIES: dict[str, Mapping[str, type[Method]]] = {
+    "average": PROTOCOLS,
+    "solve": linear.METHODS,
+    "fit": sgd.METHODS,
+}
 
 
 def catalogue() -> str:

@@ -46,6 +46,14 @@ LargestComponent = Annotated[
     _option(_INPUT, None, "Go on with the largest part of a disconnected network.", "--largest-component"),
 ]
 
+SystemFile = Annotated[
+    str, typer.Argument(show_default=False, help="A Matrix Market, npy, npz, CSV or xlsx file.")
+]
+Start = Annotated[str | None, _option(_INPUT, "FILE", "Where to start. Default: 0.", "--x0")]
+Reference = Annotated[
+    str | None, _option(_INPUT, "FILE", "The known solution, to measure the error against.")
+]
+
 Data = Annotated[
     str, typer.Argument(metavar="DATA", show_default=False, help="A LIBSVM, CSV, xlsx, npy or npz file.")
 ]

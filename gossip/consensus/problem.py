@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gossip.consensus.protocol import Floats
 from gossip.core.errors import InputError, as_input_error, listed
@@ -62,17 +61,6 @@ def node_values(values: Any, network: Network, seed: int) -> Floats:
         place = tuple(np.argwhere(~np.isfinite(array))[0])
         raise InputError(f"values must be finite, and node {network.labels[place[0]]!r} has {array[place]}")
     return array
-
-
-def edge_schedule(schedule: Any, network: Network) -> NDArray[np.int64]:
-    with as_input_error("schedule: "):
-        array = np.asarray(schedule)
-    if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
-        raise InputError("schedule must be a sequence of whole numbers, each the index of a row of edges")
-    if (outside := np.flatnonzero((array < 0) | (array >= network.n_edges))).size:
-        place, last = outside[0], network.n_edges - 1
-        raise InputError(f"schedule[{place}] is {array[place]}, but the edges are numbered 0 to {last}")
-    return array.astype(np.int64)
 
 
 class Frame:

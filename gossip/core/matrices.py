@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gossip.core.errors import InputError
+from gossip.core.errors import InputError, as_input_error
 from gossip.core.jit import inline_sum, kernel, row_of
 from gossip.core.rows import add, dot, entry, span
 from gossip.core.threads import Threads
@@ -63,6 +63,12 @@ class Matrix:
 
         return np.sum(self.share_out(part), axis=0)
 
+    def transposed(self) -> Any:
+        """With its rows together in memory, unless that would copy a memory map."""
+        if self.sparse:
+            return self.source.T.tocsr()
+        return self.source.T if _is_mapped(self.source) else _dense(self.source.T, "the transpose")
+
     def column_moments(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
         """The weighted sums of each column's real parts, and of its squared magnitudes."""
 
@@ -105,14 +111,18 @@ def _check_shape(shape: tuple[int, ...], name: str) -> None:
     require_memory(100 * sum(shape), f"a {shape[0]:,} x {shape[1]:,} problem", InputError)
 
 
-def _dense(given: Any, name: str) -> Any:
-    array = owner = _numbers(given, name)
-    _check_shape(array.shape, name)
+def _is_mapped(owner: Any) -> bool:
     while isinstance(owner, np.ndarray):
-        owner = owner.base  # type: ignore[assignment]
+        owner = owner.base
+    return isinstance(owner, mmap.mmap)
+
+
+def _dense(given: Any, name: str) -> Any:
+    array = _numbers(given, name)
+    _check_shape(array.shape, name)
     dtype = _usable(array.dtype)
     readable = array.dtype == dtype or (array.dtype.kind in "iu" and array.dtype.isnative)
-    if (isinstance(owner, mmap.mmap) and readable) or (array.dtype == dtype and array.flags.c_contiguous):
+    if (_is_mapped(array) and readable) or (array.dtype == dtype and array.flags.c_contiguous):
         return array
     require_memory(array.size * dtype.itemsize, f"{name} as rows of {dtype}", InputError)
     return np.ascontiguousarray(array, dtype)
@@ -149,6 +159,24 @@ def as_vector(given: Any, name: str, length: int, of_what: str, *, real: bool = 
             f"{name}[{finite.argmin()}] is {vector[finite.argmin()]}, which is not a finite number"
         )
     return vector
+
+
+def as_schedule(given: Any, count: int, of_what: str, size: int | None = None) -> NDArray[np.int64]:
+    """Indices below `count`: one for each step, or a set of `size`."""
+    with as_input_error("schedule: "):
+        array = np.asarray(given)
+    if (
+        array.shape[1:] != (() if size is None else (size,))
+        or not array.ndim
+        or (array.size and array.dtype.kind not in "iu")
+    ):
+        raise InputError(
+            f"schedule must be whole numbers that count the {of_what} from 0, {size or 1} a step"
+        )
+    if (outside := np.argwhere((array < 0) | (array >= count))).size:
+        step, value = outside[0, 0], array[tuple(outside[0])]
+        raise InputError(f"schedule[{step}] is {value}, but the {of_what} are numbered 0 to {count - 1}")
+    return array.astype(np.int64)
 
 
 @inline_sum

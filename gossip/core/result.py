@@ -78,6 +78,7 @@ class Result(Outcome):
         mean, drift: In `average`, the true mean of the initial values, and that of `x` less it.
         intercept: In `fit`, 0 if none was asked for.
         classes, features: In `fit`, the labels in order, and the names of the columns if they have any.
+        dual: In `solve`, the dual iterate of a Sketch in its dual form, whose `objective` is the dual one.
         guaranteed_steps: For `sgd:target=`, the steps after which the target is met in the mean.
         cluster: What the run took of Ray, or None on the local engine.
         job: The name of the function that ran, such as `average`.
@@ -90,6 +91,7 @@ class Result(Outcome):
     intercept: Any = None
     classes: tuple[Any, ...] | None = None
     features: tuple[str, ...] | None = field(default=None, repr=False)
+    dual: NDArray[Any] | None = field(default=None, repr=False)
     guaranteed_steps: int | None = None
     cluster: ClusterUse | None = None
     job: str = field(repr=False)

@@ -5,10 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gossip.core.jit import inline, kernel, multiply_high
-from gossip.core.streams import bits
+from gossip.core.jit import inline, kernel, multiply_high, prefetch, row_of
+from gossip.core.streams import below, bits
 
+_AHEAD = 24  # draws between asking for a slot and using it
 _SLOT = np.dtype([("keep", np.float64), ("alias", np.int64)])
+
+
+def shares(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
+    """In proportion to the numbers, or equal if they are all zero."""
+    total = numbers.sum()
+    return numbers / total if total > 0 else np.full(len(numbers), 1 / len(numbers))
 
 
 def alias_table(weights: NDArray[np.float64]) -> NDArray[Any]:
@@ -49,5 +56,7 @@ def weighted(key: np.uint64, k: int, table: NDArray[Any]) -> int:
 @kernel
 def fill_weighted(out: NDArray[np.int64], key: np.uint64, first: int, table: NDArray[Any]) -> None:
     """Write draws `first`, `first + 1`, ... into `out`."""
+    size = len(table)
     for place in range(len(out)):
+        prefetch(row_of(table, np.int64(below(key, first + place + _AHEAD, size)), 1), 0)
         out[place] = weighted(key, first + place, table)

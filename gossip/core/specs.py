@@ -107,7 +107,8 @@ class Method:
         settings = [
             f"{each.name}={spelled(value)}"
             for each in fields(self)
-            if (value := getattr(self, each.name)) is not None
+            if "help" in each.metadata
+            and (value := getattr(self, each.name)) is not None
             and (value != each.default or each.metadata["always_shown"])
         ]
         return f"{self.name}:{','.join(settings)}" if settings else self.name

@@ -18,6 +18,7 @@ from gossip.files.rows import archive_names
 from gossip.files.text import content_of, fault, read_bytes
 from graphs.limits import MAX_SIZE
 
+OPENING = r"\s*%+\s*matrixmarket"
 _NPY = b"\x93NUMPY"
 _BANNER = re.compile(
     r"\s*%+\s*matrixmarket\s+matrix\s+(coordinate|array)\s+(real|double|integer|complex|pattern)"

@@ -10,7 +10,7 @@ from gossip.core.errors import InputError, as_input_error, unknown
 from gossip.core.specs import Interval, checked
 from gossip.files.graph_formats import read_gml, read_node_link, read_pajek, read_xml
 from gossip.files.listing import Listing
-from gossip.files.matrices import only_array, read_any, read_matrix_market
+from gossip.files.matrices import OPENING, only_array, read_any, read_matrix_market
 from gossip.files.network_tables import HEADER_WORDS, position_network, table_network
 from gossip.files.sheet import Dialect, locate, parse_sheet
 from gossip.files.text import fault
@@ -19,7 +19,7 @@ from graphs import Network
 _COMMENTS = r"\s*+(?:[%#].*+\s*+)*+"
 # A format is told by how the file starts, because names such as .txt and .net say little.
 _OPENINGS: dict[str, Callable[[Path, str], Any]] = {
-    r"\s*%+\s*matrixmarket": read_matrix_market,
+    OPENING: read_matrix_market,
     r"\s*<(\?xml|!|graphml|gexf|html)": read_xml,
     r'\s*(//.*\s*)*(\{\s*["}/]|\[\s*[\[{])': read_node_link,
     _COMMENTS + r"\*(vertices|network)": read_pajek,

@@ -21,7 +21,9 @@ def strict(value: Any) -> Any:
 
 def outcome_record(outcome: Outcome) -> dict[str, Any]:
     """Every field but the arrays as long as the problem or the run, and those that the job leaves unset."""
-    names = [each.name for each in fields(outcome) if each.name not in ("trace", "x", "features", "inputs")]
+    names = [
+        each.name for each in fields(outcome) if each.name not in ("trace", "x", "dual", "features", "inputs")
+    ]
     values = {name: getattr(outcome, name) for name in [*names, "converged"]}
     return {name: strict(value) for name, value in values.items() if value is not None}
 

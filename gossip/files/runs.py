@@ -103,7 +103,11 @@ def _write(run: Result | Table, folder: Path) -> None:
     }
     if isinstance(run, Result):
         labels = labels or (run.features if run.x.ndim == 1 else run.classes)
-        index |= {"x": store(folder, "x", run.x, labels), "features": run.features}
+        index |= {
+            "x": store(folder, "x", run.x, labels),
+            "dual": store(folder, "dual", run.dual),
+            "features": run.features,
+        }
         outcomes: list[Outcome] = [run]
     else:
         outcomes = [trial for row in run.rows for trial in row.trials]
@@ -161,7 +165,13 @@ def _read(folder: Path, index: dict[str, Any]) -> Result | Table:
 
     if index["kind"] == "result":
         features = index["features"] and tuple(index["features"])
-        return Result(**restored(summary), x=fetch(folder, index["x"]), features=features, inputs=inputs)
+        return Result(
+            **restored(summary),
+            x=fetch(folder, index["x"]),
+            dual=fetch(folder, index["dual"]),
+            features=features,
+            inputs=inputs,
+        )
     groups = []
     for entry in summary["rows"]:
         trials = tuple(Outcome(**restored(trial)) for trial in entry["trials"])

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gossip.core.specs import Method
 from gossip.files.writing import as_text, write_csv
 from graphs import Network
 
@@ -28,8 +29,10 @@ def store(folder: Path, name: str, value: Any, labels: Sequence[Hashable] | None
             part: store(folder, f"{name}_{part}", getattr(entries, part)) for part in ("row", "col", "data")
         }
         return {"type": "sparse", "shape": value.shape, **parts}
+    if isinstance(value, list):
+        return [store(folder, name, each) for each in value]
     if not isinstance(value, np.ndarray):
-        return None if callable(value) else value
+        return None if callable(value) else str(value) if isinstance(value, Method) else value
     if value.dtype.kind in "bU":
         levels, codes = np.unique(value, return_inverse=True)
         return {"type": "labels", "levels": levels.tolist(), "codes": store(folder, name, codes)}

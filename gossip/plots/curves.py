@@ -15,6 +15,7 @@ _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#
 _DASHES = ("-", "--", "-.", ":")
 _DISTANCE = r"relative error  $\|x_k - x_*\|^2 \,/\, \|x_0 - x_*\|^2$"
 _ERRORS = {
+    "solve": "relative residual",
     "fit": "estimated share of the objective above its optimum",
     "minimize": "relative squared gradient",
 }

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gossip.core.errors import InputError
-from gossip.core.samplers import alias_table, fill_weighted
+from gossip.core.samplers import alias_table, fill_weighted, shares
 from gossip.core.streams import bits, stream_key
 from gossip.sgd.losses import Floats
 from gossip.sgd.methods import SGD, Batched
@@ -25,11 +25,6 @@ def split(smoothness: Floats, size: int, partition: str, seed: int) -> Indices:
     batches = np.sort(np.append(order, np.full(-n % size, n)).reshape(-1, size))
     batches[batches == n] = -1
     return batches
-
-
-def shares(numbers: Floats) -> Floats:
-    total = numbers.sum()
-    return numbers / total if total > 0 else np.full(len(numbers), 1 / len(numbers))
 
 
 class Batches:

@@ -8,13 +8,12 @@ from numpy.typing import NDArray
 
 from gossip.core.jit import inline, kernel, prefetch, row_of
 from gossip.core.rows import fetch
-from gossip.core.samplers import alias_table, weighted
+from gossip.core.samplers import alias_table, shares, weighted
 from gossip.core.streams import below, fraction, stream_key
 from gossip.sgd.losses import Floats
 from gossip.sgd.methods import SRG, SRGPlus
 from gossip.sgd.model import LinearModel, Terms, row_slope
 from gossip.sgd.objective import Indices, Objective
-from gossip.sgd.sampling import shares
 from gossip.sgd.stores import Scaled, scaled_coast, scaled_dot, scaled_push
 from gossip.sgd.walkers import Compiled, Direction, move_intercept
 

@@ -115,7 +115,7 @@ class Fit(Stepper):
     def stride(self, steps: int, error: float, tol: float, max_steps: int) -> int:
         if self._cheap_checks:
             return super().stride(steps, error, tol, max_steps)
-        return max(self.epoch, steps // 4) if tol else max(4 * self.epoch, steps)
+        return max(self.epoch, steps // 4) if tol else max(5 * self.epoch, steps)
 
     def advice(self, status: Status) -> str:
         constant = isinstance(self.plan.method.step, float)

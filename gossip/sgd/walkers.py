@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 
 from gossip.core.jit import inline, kernel, row_of
+from gossip.core.samplers import shares
 from gossip.core.streams import stream_key
 from gossip.sgd.losses import Floats
 from gossip.sgd.model import LinearModel, Terms, fetch_ahead, row_slope
 from gossip.sgd.objective import Indices, Objective
-from gossip.sgd.sampling import Batches, shares
+from gossip.sgd.sampling import Batches
 from gossip.sgd.stores import Store
 
 Direction = Callable[[Floats, int], Floats]  # the stochastic gradient at x in step k
 
 
 class Walker(ABC):
-    most = 2**13  # steps in one call
+    most = 2**15  # steps in one call
 
     @abstractmethod
     def take(self, first: int, sizes: Floats) -> None:

@@ -1,0 +1,1 @@
+"""Sketch-and-project methods for linear systems."""

@@ -1,0 +1,161 @@
+"""The compiled steps. Each factory builds its loop around the operations of a kind of momentum.
+
+Every loop takes (first step, draws, A, b, gains, x, other vector, kicks), and uses what it needs. A column
+of A is a row of its transpose, so the vectors that columns act on are kept conjugated.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.core import rows
+from gossip.core.jit import inline, kernel, prefetch, row_of
+from gossip.core.streams import below
+from gossip.linear.momentum import Operations, stochastic_kick
+
+_AHEAD = 4
+_DEPENDENT = 1e-12  # a pivot below this share of its diagonal entry marks a row as dependent
+Loop = Callable[..., bool]  # returns False on meeting proof that A is not positive definite
+
+
+@inline
+def _fetch_ahead(A: Any, drawn: Any, turn: int, b: Any, gains: Any) -> int:
+    """Ask for the rows of later turns, and return one that has come by now."""
+    last = len(drawn) - 1
+    rows.fetch_span(A, drawn[min(turn + 3 * _AHEAD, last), 0])
+    soon = drawn[min(turn + 2 * _AHEAD, last), 0]
+    rows.fetch(A, soon)
+    prefetch(row_of(b, soon, 1), 0)
+    prefetch(row_of(gains, soon, 1), 0)
+    return drawn[min(turn + _AHEAD, last), 0]
+
+
+@cache
+def single_rows(operations: Operations, along_rows: bool, extended: bool) -> Loop:
+    """Kaczmarz, its extension, or coordinate descent."""
+    dot, get, coast, add, bump, expect = operations
+
+    def loop(first: int, drawn: Any, A: Any, b: Any, gains: Any, x: Any, z: Any, kicks: Any) -> bool:
+        for turn in range(len(drawn)):
+            step, i = first + turn, drawn[turn, 0]
+            expect(x, A[0], _fetch_ahead(A[0], drawn, turn, b, gains[0]))
+            residual = b[i] - dot(x, step, A[0], i)
+            if extended:
+                j = drawn[turn, 1]
+                residual -= np.conj(get(z, step, i))
+                along = dot(z, step, A[1], j)
+                coast(z)
+                add(z, step, A[1], j, -gains[1][j] * along)
+            kicked, kick = stochastic_kick(kicks, step)
+            coast(x)
+            if along_rows:
+                add(x, step, A[0], i, gains[0][i] * residual)
+            else:
+                bump(x, step, i, gains[0][i] * residual)
+            if kick != 0:
+                bump(x, step, kicked, kick)
+        return True
+
+    return kernel(loop, f"{dot.__name__}_{along_rows}_{extended}")
+
+
+@cache
+def single_columns(operations: Operations) -> Loop:
+    """Coordinate least squares. The residual moves with x, and has the same momentum."""
+    dot, _, coast, add, bump, _ = operations
+
+    def loop(first: int, drawn: Any, A: Any, b: Any, gains: Any, x: Any, residual: Any, kicks: Any) -> bool:
+        for turn in range(len(drawn)):
+            step, j = first + turn, drawn[turn, 0]
+            amount = gains[1][j] * dot(residual, step, A[1], j)
+            kicked, kick = stochastic_kick(kicks, step)
+            coast(x)
+            coast(residual)
+            bump(x, step, j, np.conj(amount))
+            add(residual, step, A[1], j, -amount)
+            if kick != 0:
+                bump(x, step, kicked, kick)
+                add(residual, step, A[1], kicked, -np.conj(kick))
+        return True
+
+    return kernel(loop, f"{dot.__name__}_columns")
+
+
+@cache
+def blocks(operations: Operations, along_rows: bool) -> Loop:
+    """Block Kaczmarz or coordinate Newton. `room` is omega, and space for a row, a Gram matrix and t."""
+    dot, _, coast, add, bump, _ = operations
+
+    def loop(first: int, drawn: Any, A: Any, b: Any, gains: Any, x: Any, room: Any, kicks: Any) -> bool:
+        omega, scratch, gram, t = room
+        row = row_of(scratch, 0, 1)
+        for turn in range(len(drawn)):
+            step = first + turn
+            for c in range(len(t)):
+                i = drawn[turn, c]
+                t[c] = b[i] - dot(x, step, A[0], i)
+                rows.add(A[0], i, 1.0, row)
+                for r in range(c, len(t)):
+                    gram[r, c] = rows.dot(A[0], drawn[turn, r], row) if along_rows else row[drawn[turn, r]]
+                rows.clear(A[0], i, row)
+            if not _solve(gram, t) and not along_rows:
+                return False
+            kicked, kick = stochastic_kick(kicks, step)
+            coast(x)
+            for c in range(len(t)):
+                if along_rows:
+                    add(x, step, A[0], drawn[turn, c], omega * t[c])
+                else:
+                    bump(x, step, drawn[turn, c], omega * t[c])
+            if kick != 0:
+                bump(x, step, kicked, kick)
+        return True
+
+    return kernel(loop, f"{dot.__name__}_blocks_{along_rows}")
+
+
+@inline
+def _solve(gram: NDArray[Any], t: NDArray[Any]) -> bool:
+    """Cholesky in place on the lower triangle. Rows that depend on earlier ones get t = 0."""
+    definite = True
+    for c in range(len(t)):
+        diagonal = gram[c, c].real
+        for r in range(c, len(t)):
+            for k in range(c):
+                gram[r, c] -= gram[r, k] * np.conj(gram[c, k])
+        pivot = gram[c, c].real
+        definite &= pivot >= -1e-8 * diagonal
+        inverse = 1 / math.sqrt(pivot) if pivot > _DEPENDENT * diagonal else 0.0
+        for r in range(c + 1, len(t)):
+            gram[r, c] *= inverse
+        for k in range(c):
+            t[c] -= gram[c, k] * t[k]
+        gram[c, c], t[c] = inverse, t[c] * inverse
+    for c in range(len(t) - 1, -1, -1):
+        for r in range(c + 1, len(t)):
+            t[c] -= np.conj(gram[r, c]) * t[r]
+        t[c] *= gram[c, c].real
+    return definite
+
+
+@kernel
+def fill_sets(out: NDArray[np.int64], key: np.uint64, first: int, order: NDArray[np.int64]) -> None:
+    """A uniform set without repeats for each step, by shuffling the front of `order`."""
+    size = out.shape[1]
+    for turn in range(len(out)):
+        for c in range(size):
+            other = c + np.int64(below(key, (first + turn) * size + c, len(order) - c))
+            order[c], order[other] = order[other], order[c]
+            out[turn, c] = order[c]
+
+
+@kernel
+def mix_rows(A: Any, mixtures: NDArray[np.float64], out: NDArray[Any]) -> None:
+    """Add the conjugate of `mixtures` times A."""
+    for turn in range(len(out)):
+        for i in range(mixtures.shape[1]):
+            rows.add(A, i, mixtures[turn, i], row_of(out, turn, out.shape[1]))

@@ -1,0 +1,139 @@
+"""What the papers prove about `gossip.solve`. These work on dense copies, so they are for small systems.
+
+Theorems are Loizou and Richtárik's (2017), and corollaries Needell, Srebro and Ward's (2014). `low` and
+`high` are the first and last numbers of `spectrum`.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.core.errors import InputError
+from gossip.core.matrices import Matrix, as_vector
+from gossip.core.specs import Count, Interval, checked, parse_method
+from gossip.linear.compiled import row_plan
+from gossip.linear.general import dense, draw_sketch, geometry
+from gossip.linear.methods import METHODS, Blocked, CoordinateLeastSquares, GaussianKaczmarz, Kaczmarz, Sketch
+
+__all__ = ["cesaro_bound", "horizon", "largest_beta", "mean_acceleration", "momentum_rate", "spectrum"]
+
+
+def spectrum(
+    A: Any, method: Any = "kaczmarz", *, samples: int = 10_000, seed: int = 0
+) -> NDArray[np.float64]:
+    """The positive eigenvalues of W, the mean of a step's projector, in rising order.
+
+    They are exact for methods that take one row or column. For the others W is a mean of `samples` draws.
+
+    >>> spectrum([[1, 0], [0, 3]]).round(6)
+    array([0.1, 0.9])
+    """
+    chosen = method if isinstance(method, Sketch) else parse_method(method, METHODS)
+    rows, rng = dense(Matrix(A, "A", real=False)), np.random.default_rng(seed)
+    if isinstance(chosen, CoordinateLeastSquares):
+        rows = rows.conj().T
+    elif chosen.needs_definite or isinstance(chosen, Sketch):
+        rows = rows @ geometry(getattr(chosen, "B", rows), rows.shape[1])[1]
+
+    def sketched() -> NDArray[Any]:
+        if isinstance(chosen, Blocked):
+            return rows[rng.choice(len(rows), min(chosen.size, len(rows)), replace=False)]
+        S = (
+            draw_sketch(chosen, rng, len(rows))
+            if isinstance(chosen, Sketch)
+            else rng.normal(size=(len(rows), 1))
+        )
+        return S.conj().T @ rows
+
+    if isinstance(chosen, Blocked | GaussianKaczmarz | Sketch):
+        blocks = (sketched() for _ in range(checked(samples, "samples", Count(1))))
+        W = sum(np.linalg.pinv(block) @ block for block in blocks) / samples
+    else:
+        chances, gains = row_plan(chosen, (np.abs(rows) ** 2).sum(axis=1), None)
+        W = rows.conj().T * (chances * gains / (chosen.omega or 1)) @ rows
+    values = np.linalg.eigvalsh(W)
+    return values[values > 1e-14 * len(values) * values[-1]]
+
+
+def _check(low: float, high: float, omega: float = 1.0) -> None:
+    checked(omega, "omega", Interval(0, 2, "()"))
+    if not 0 < low <= high <= 1 + 1e-9:
+        raise InputError(f"the eigenvalues must have 0 < low <= high <= 1, and are {low} and {high}")
+
+
+def momentum_rate(
+    low: float, high: float, *, omega: float = 1.0, beta: float = 0.0, n: int = 1
+) -> tuple[float, float]:
+    """(q, delta) such that E|x_k - x*|^2 <= q^k (1 + delta) |x0 - x*|^2 in the B norm: Theorem 1.
+
+    With the number of columns as `n`, it is Theorem 7 for stochastic momentum, which needs B = I and a
+    matrix of full column rank. `beta` is the heavy-ball equivalent, as in the methods.
+    """
+    if not 0 <= beta < (limit := largest_beta(low, high, omega=omega, n=n)):
+        raise InputError(f"the theorem holds for beta below {limit:.3g}, though larger values often work")
+    first = 1 + 3 * beta + 2 * n * beta**2 - omega * (2 - omega + beta) * low
+    second = beta + 2 * n * beta**2 + omega * beta * high
+    q = (first + math.sqrt(first**2 + 4 * second)) / 2
+    return q, q - first
+
+
+def largest_beta(low: float, high: float, *, omega: float = 1.0, n: int = 1) -> float:
+    """The end of the range of beta that `momentum_rate` admits."""
+    _check(low, high, omega)
+    slope, gain = 4 + omega * (high - low), omega * (2 - omega) * low
+    return 2 * gain / (slope + math.sqrt(slope**2 + 16 * n * gain))
+
+
+def cesaro_bound(
+    steps: int, distance: float, value: float, *, omega: float = 1.0, beta: float = 0.0
+) -> float:
+    """A bound on E f at the mean of the iterates, from |x0 - x*|^2 in the B norm and f(x0): Theorem 3.
+
+    f(x) is half of (x - x*)' W (x - x*); for Kaczmarz, |Ax - b|^2 / (2 |A|_F^2).
+    """
+    if not (omega > 0 and beta >= 0 and omega + 2 * beta < 2 and steps > 0):
+        raise InputError("the theorem needs omega > 0, beta >= 0, omega + 2 beta < 2 and at least one step")
+    return ((1 - beta) ** 2 * distance + 2 * omega * beta * value) / (
+        2 * omega * (2 - 2 * beta - omega) * steps
+    )
+
+
+def mean_acceleration(low: float, high: float, *, unit_step: bool = True) -> tuple[float, float]:
+    """Theorem 4's (omega, beta), with which |E(x_k - x*)|^2 falls like beta^k.
+
+    This holds for the mean over runs only. Single runs diverge at such a beta.
+    """
+    _check(low, high)
+    omega = 1.0 if unit_step else 1 / high
+    return omega, (1 - math.sqrt(0.99 * omega * low)) ** 2
+
+
+def horizon(A: Any, b: Any, method: Any = "kaczmarz:omega=0.5") -> tuple[float, float, NDArray[Any]]:
+    """(q, r, c) such that E|x_k - c|^2 <= q^k |x0 - c|^2 + r for Kaczmarz on an inconsistent system.
+
+    Corollary 5.1 is for `omega` below 1, and 5.2 for `sampling=uniform` too, where c is the solution of
+    the row-normalised problem. Corollary 5.3 is for `bias=0.5` and `omega` below 0.5.
+    """
+    chosen, rows = parse_method(method, METHODS), dense(Matrix(A, "A", real=False))
+    if (
+        not isinstance(chosen, Kaczmarz)
+        or chosen.beta
+        or chosen.sampling == "cyclic"
+        or chosen.bias not in (0, 0.5)
+    ):
+        raise InputError("the corollaries are for kaczmarz without momentum: weighted, uniform or bias=0.5")
+    b, lengths = as_vector(b, "b", len(rows), "rows", real=False), np.linalg.norm(rows, axis=1)
+    if (slack := 1 - (omega := chosen.omega or 1.0) * (2 if chosen.bias else 1)) <= 0:
+        raise InputError(f"the corollary needs omega below {0.5 if chosen.bias else 1}")
+    rows, b, lengths = rows[lengths > 0], b[lengths > 0], lengths[lengths > 0]
+    if chosen.sampling == "uniform":
+        rows, b, lengths = rows / lengths[:, None], b / lengths, lengths / lengths
+    centre, _, rank, singular = np.linalg.lstsq(rows, b)
+    if rank < rows.shape[1]:
+        raise InputError("the corollaries need a matrix of full column rank")
+    total = np.sum(lengths**2)
+    condition, noise = total / singular[-1] ** 2, np.sum(np.abs(lengths * (rows @ centre - b)) ** 2) / total
+    spread = 2 * len(lengths) / total if chosen.bias else 1 / lengths.min() ** 2
+    return float(1 - 2 * omega * slack / condition), float(omega / slack * condition * noise * spread), centre
