@@ -10,8 +10,7 @@ import gossip
 import graphs
 from benchmarks.harness import ratio, report
 from gossip.consensus.block import Block, share_out
-from gossip.consensus.problem import Frame
-from gossip.consensus.stepper import Consensus, Draws
+from gossip.consensus.stepper import Consensus
 from graphs.partition import partition
 
 STEPS = 10**9
@@ -57,9 +56,9 @@ def longest_chain(edges: np.ndarray, owner: np.ndarray, schedule: np.ndarray) ->
 def model() -> None:
     """The constants of the cost model in docs/cluster.md."""
     net, steps = graphs.grid(1000, 1000), 10**8
-    whole = Consensus(gossip.MPRG(), net, Frame(np.arange(1e6)), Draws(net, 0, None), 0)
+    whole = Consensus(gossip.MPRG(), net, np.arange(1e6), 0)
     # Nearly no edge is this block's own, so all that it does is draw.
-    nodes, peers, *edges = next(share_out(net.edges, np.minimum(np.arange(10**6), 1)))
+    nodes, peers, *edges = next(share_out(net.edges, whole.links, np.minimum(np.arange(10**6), 1)))
     block, start = Block(whole.rule, 1, whole.draws, whole.state[nodes], len(peers), *edges), perf_counter()
     block.arrays.members.words[:] = 0
     block.work(0, steps)

@@ -10,13 +10,14 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from pathlib import Path
 from statistics import median
+from time import perf_counter
 from typing import Any
 
 import numpy as np
 
 import gossip
 import graphs
-from benchmarks.harness import ratio, report, side_by_side
+from benchmarks.harness import DATA, ratio, report, side_by_side
 
 STEPS = 40_000_000
 
@@ -119,4 +120,31 @@ def startup() -> None:
     report("gossip --help: modules of numba or scipy imported", heavy, most=0)
 
 
-PARTS = [exchanges, tvopt, trials, memory, startup]
+def acceleration() -> None:
+    for n in (100, 10**4, 10**6):
+        net, spec = graphs.cycle(n), f"accelerated:mu={2 * (1 - np.cos(2 * np.pi / n)) / (2 * n)},nu={n}"
+        mprg, fast = side_by_side(fixed_run(net, "mprg"), fixed_run(net, spec), rounds=5)
+        report(f"cycle {n:,}: cost of accelerated over mprg", ratio(fast, mprg), most=2)
+    networks = {"rgg 100,000": graphs.random_geometric(10**5, seed=0)}
+    if (DATA / "graphs" / "power.gml").exists():
+        networks["power.gml"] = gossip.read_graph(DATA / "graphs" / "power.gml")
+    for name, net in networks.items():
+        for method in ("mprg", "accelerated"):
+            start, copy = perf_counter(), graphs.Network(net.edges)  # a copy has no eigenvalue stored
+            result = gossip.average(copy, method=method, seed=0)
+            detail = f"{result.steps:,} exchanges in {result.seconds:.2f} s"
+            report(f"{name}, {method}: seconds to consensus, all told", perf_counter() - start, detail)
+
+
+def rates() -> None:
+    matrix, net = np.random.default_rng(0).random((1000, 1000)), graphs.random_geometric(200, seed=0)
+    eigh, rate = side_by_side(partial(np.linalg.eigh, matrix), partial(gossip.rate, net, "mprg"), rounds=3)
+    report(
+        "rate of a 200-node rgg over one eigh of 1000 x 1000",
+        ratio(rate, eigh),
+        f"{median(rate):.2f} s",
+        most=50,
+    )
+
+
+PARTS = [acceleration, rates, exchanges, tvopt, trials, memory, startup]

@@ -1,8 +1,12 @@
 """Timing and reporting."""
 
+import os
 from collections.abc import Callable
+from pathlib import Path
 from statistics import median
 from time import perf_counter
+
+DATA = Path(os.environ.get("GOSSIP_DATA", "../shared/data"))
 
 
 def side_by_side(*contenders: Callable[[], object], rounds: int = 15) -> list[list[float]]:

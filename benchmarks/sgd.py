@@ -1,11 +1,9 @@
 """`fit` against scikit-learn, and across cores."""
 
-import os
 import tracemalloc
 import warnings
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from statistics import median
 from typing import Any
 
@@ -14,9 +12,8 @@ import scipy.sparse
 from sklearn.linear_model import LogisticRegression, SGDClassifier, SGDRegressor
 
 import gossip
-from benchmarks.harness import ratio, report, side_by_side
+from benchmarks.harness import DATA, ratio, report, side_by_side
 
-DATA = Path(os.environ.get("GOSSIP_DATA", "../shared/data"))
 ROWS, PASSES = 100_000, 20
 
 

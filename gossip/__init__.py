@@ -19,6 +19,10 @@ _HOMES = {
     "load": "files.runs",
     "save": "files.runs",
     "plot": "plots",
+    "rate": "api.rate",
+    "Accelerated": "consensus",
+    "Metropolis": "consensus",
+    "PushSum": "consensus",
     "solve": "api.solve",
     "read_matrix": "files.systems",
     "Kaczmarz": "linear.methods",
@@ -45,10 +49,14 @@ if TYPE_CHECKING:
     from gossip.api.compare import compare as compare
     from gossip.api.fit import fit as fit
     from gossip.api.fit import minimize as minimize
+    from gossip.api.rate import rate as rate
     from gossip.api.solve import solve as solve
     from gossip.consensus import MPRG as MPRG
     from gossip.consensus import PRG as PRG
     from gossip.consensus import SMPRG as SMPRG
+    from gossip.consensus import Accelerated as Accelerated
+    from gossip.consensus import Metropolis as Metropolis
+    from gossip.consensus import PushSum as PushSum
     from gossip.core.errors import ClusterError as ClusterError
     from gossip.core.errors import ConvergenceWarning as ConvergenceWarning
     from gossip.core.errors import InputError as InputError

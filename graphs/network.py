@@ -104,6 +104,11 @@ class Network:
     def n_edges(self) -> int:
         return len(self.edges)
 
+    @property
+    def total_weight(self) -> float:
+        """The sum of the weights, or else the number of edges."""
+        return self.n_edges if self.weights is None else float(self.weights.sum())
+
     def degrees(self) -> NDArray[np.intp]:
         """The number of neighbours of each node."""
         return np.bincount(self.edges.ravel(), minlength=self.n_nodes)

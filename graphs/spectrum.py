@@ -1,4 +1,4 @@
-"""The second smallest eigenvalue of the Laplacian."""
+"""What the Laplacian tells: its second smallest eigenvalue, and effective resistances."""
 
 import math
 import warnings
@@ -11,6 +11,7 @@ from graphs.convert import as_network
 from graphs.network import Network
 
 _DENSE_NODES = 300
+_RESISTANCE_NODES = 2000
 
 
 def algebraic_connectivity(network: Any) -> float:
@@ -23,8 +24,46 @@ def algebraic_connectivity(network: Any) -> float:
     network = as_network(network)
     if network.n_nodes == 1 or len(network.component_sizes()) > 1:
         return 0.0
-    # The Rayleigh quotient as a sum of squares keeps its relative accuracy however small the eigenvalue.
-    vector = _fiedler_vector(network)
+    if "_connectivity" not in vars(network):  # a network never changes, so this is worked out once
+        vars(network)["_connectivity"] = _rayleigh_quotient(network, _fiedler_vector(network))
+    return vars(network)["_connectivity"]
+
+
+def connectivity_ceiling(network: Network) -> float:
+    """An upper bound on the algebraic connectivity at the cost of two searches, close on long networks."""
+    from scipy.sparse.csgraph import dijkstra
+
+    adjacency = network.adjacency()
+    far = dijkstra(adjacency, indices=0, unweighted=True).argmax()
+    return _rayleigh_quotient(network, dijkstra(adjacency, indices=far, unweighted=True))
+
+
+def resistance_bound(network: Network) -> float:
+    """The largest effective resistance of an edge; for a large network, a bound from its triangles."""
+    n, (i, j) = network.n_nodes, network.edges.T
+    if n == 1:
+        return 0.0
+    if n <= _RESISTANCE_NODES:
+        laplacian = network.laplacian().toarray()
+        inverse = np.linalg.inv(laplacian + laplacian.trace() / n**2)
+        return float((inverse[i, i] + inverse[j, j] - 2 * inverse[i, j]).max())
+    if network.weights is not None:
+        return float(1 / network.weights.min())
+    adjacency, degrees = network.adjacency().astype(np.int8), network.degrees()
+    if degrees.min() == 1 or degrees @ degrees > 10**9:
+        return 1.0
+    # Each common neighbour adds a path of two edges in parallel.
+    parts = np.array_split(network.edges, 1 + len(i) // 2**16)
+    return 2 / (
+        2
+        + min(
+            int(np.diff(adjacency[part[:, 0]].multiply(adjacency[part[:, 1]]).indptr).min()) for part in parts
+        )
+    )
+
+
+def _rayleigh_quotient(network: Network, vector: NDArray[np.float64]) -> float:
+    """As a sum of squares, it keeps its relative accuracy however small it is."""
     squares = (vector[network.edges[:, 0]] - vector[network.edges[:, 1]]) ** 2
     energy = squares.sum() if network.weights is None else squares @ network.weights
     return float(energy / (vector.var() * len(vector)))

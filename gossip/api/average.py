@@ -1,18 +1,23 @@
 """Average consensus."""
 
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from gossip.consensus import PROTOCOLS
-from gossip.consensus.problem import Frame, connected_network, node_values
-from gossip.consensus.stepper import Consensus, Draws
+from gossip.consensus.cost import foresee
+from gossip.consensus.faults import Faults
+from gossip.consensus.problem import connected_network, node_values
+from gossip.consensus.stepper import Consensus
 from gossip.core.engines import Workers, checked_workers
+from gossip.core.errors import InputError
 from gossip.core.loop import Stepper, run_job
 from gossip.core.matrices import as_schedule
 from gossip.core.result import Outcome, Result
 from gossip.core.specs import Count, Interval, Method, checked, parse_method
 from gossip.core.streams import choose_seed
+from gossip.core.watch import current_watcher
 
 MAX_EXCHANGES = 10**10
 
@@ -26,6 +31,7 @@ def average(
     max_steps: int | None = None,
     seed: int | None = None,
     schedule: ArrayLike | None = None,
+    faults: str | None = None,
     engine: str = "local",
     workers: Workers = None,
     address: str | None = None,
@@ -42,6 +48,7 @@ def average(
         max_steps: The most exchanges to make. By default 10^10.
         seed: Fixes the result. By default one is drawn and reported.
         schedule: Indices into `net.edges` to replay instead of drawing edges. The run ends with it.
+        faults: What goes wrong, such as `"loss=0.1,sleep=0.05"`. `gossip methods` lists the kinds.
         engine: `"local"` runs on one core, and `"ray"` on actors. The result is the same.
         workers: The number of actors, by default the cores, or `"each"` for one a node.
         address: The `HOST:PORT` of a Ray cluster to join. By default Ray starts on this machine.
@@ -65,29 +72,30 @@ def average(
     network = connected_network(net)
     values = node_values(values, network, seed)
     edges = None if schedule is None else as_schedule(schedule, network.n_edges, "edges")
+    if protocol.synchronous and (edges is not None or network.weights is not None):
+        raise InputError(
+            f"{protocol.name} uses every edge in every round, so it takes no schedule or weights"
+        )
+    if failing := Faults.parse(faults):
+        failing.check(protocol)
     protocol = protocol.resolve(network)
+    if edges is None and current_watcher().first:
+        foresee(protocol, network, tol, max_steps)
 
-    frame = Frame(values)
-    local = Consensus(protocol, network, frame, Draws(network, seed, edges), seed)
+    local = Consensus(protocol, network, values, seed, edges, failing)
     stepper: Stepper = local
     if engine == "ray":
         from gossip.cluster.nodes import RayConsensus
 
         stepper = RayConsensus(local, workers, address)
-    inputs = dict(
-        net=network,
-        values=values,
-        method=str(protocol),
-        tol=tol,
-        max_steps=max_steps,
-        seed=seed,
-        schedule=edges,
-    )
+    inputs = dict(net=network, values=values, method=str(protocol), tol=tol, max_steps=max_steps, seed=seed)
+    inputs |= dict(schedule=edges, faults=failing and str(failing))
 
     def result(outcome: Outcome) -> Result:
-        x, drift = frame.restore(local.deviations(outcome.steps))
-        own = {"mean": frame.mean, "drift": drift, "cluster": stepper.use()}
-        return Result(**vars(outcome), x=x, **own, job="average", inputs=inputs)
+        x, drift = local.values(outcome.steps)
+        counted = vars(replace(outcome, messages=local.messages(outcome.steps)))
+        own = {"mean": local.frame.mean, "drift": drift, "cluster": stepper.use()}
+        return Result(**counted, x=x, **own, job="average", inputs=inputs)
 
     limit = max_steps if edges is None else min(max_steps, len(edges))
     return run_job(stepper, result, str(protocol), seed, tol, limit)

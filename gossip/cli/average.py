@@ -7,9 +7,13 @@ from types import SimpleNamespace
 
 import gossip
 from gossip.cli.inputs import heading, load_problem, short_name
+from gossip.cli.outputs import write_plot
 from gossip.cli.running import Command, numbers
+from gossip.cli.terminal import INTERRUPTED
 from gossip.consensus import PROTOCOLS
+from gossip.core.errors import InputError
 from gossip.core.result import Result
+from gossip.files.writing import check_file
 
 PAPER_METHODS = ["prg", "mprg:beta=0.3", "mprg:beta=0.4", "mprg:beta=0.5"]
 
@@ -19,16 +23,23 @@ def average(arguments: SimpleNamespace, always_compare: bool) -> int:
         command = Command(arguments, PROTOCOLS, PAPER_METHODS, _free_name(arguments))
     else:
         command = Command(arguments, PROTOCOLS, ["mprg"])
+    if arguments.animate:
+        if command.comparing:
+            raise InputError("--animate shows a single run, not a comparison")
+        check_file(arguments.animate, [".gif"])
     network, values = load_problem(arguments, command.seed)
-    run = command.run(gossip.average, network, values)
-    fields = (
-        {"mean": numbers(run.mean, ".12g"), "drift": numbers(run.drift, ".2g")}
-        if isinstance(run, Result)
-        else {}
-    )
-    return command.report(
-        run, heading(arguments, network), {"nodes": network.n_nodes, "edges": network.n_edges}, fields
-    )
+    run = command.run(gossip.average, network, values, faults=arguments.faults)
+    fields, title = {}, heading(arguments, network) + f" with {arguments.faults}" * bool(arguments.faults)
+    if isinstance(run, Result):
+        fields = {
+            "messages": f"{run.messages:,}",
+            "mean": numbers(run.mean, ".12g"),
+            "drift": numbers(run.drift, ".2g"),
+        }
+    status = command.report(run, title, {"nodes": network.n_nodes, "edges": network.n_edges}, fields)
+    if arguments.animate and status != INTERRUPTED:
+        write_plot(run, arguments.animate, None, title)
+    return status
 
 
 def _free_name(arguments: SimpleNamespace) -> Path:

@@ -1,12 +1,15 @@
 """`gossip graph`."""
 
 from types import SimpleNamespace
+from typing import Any
 
 import graphs
 from gossip.cli.inputs import heading, load_problem, short_name, takes_seed
 from gossip.cli.outputs import check_plot, print_fields, print_json, refuse_overwriting_input, write_plot
 from gossip.cli.terminal import say
-from gossip.consensus.cost import predicted_exchanges
+from gossip.consensus import MPRG, PROTOCOLS
+from gossip.consensus.cost import predicted_rate
+from gossip.consensus.rates import Rates, exchanges_for
 from gossip.core.errors import listed, notice
 from gossip.core.streams import choose_seed
 from gossip.files.writing import check_matrix, write_matrix
@@ -28,10 +31,10 @@ def describe(arguments: SimpleNamespace) -> None:
         refuse_overwriting_input(arguments, path)
 
     sizes, degrees = network.component_sizes(), network.degrees()
-    connectivity = exchanges = None
+    connectivity, cost = None, {}
     if m <= _MOST_EDGES or len(sizes) > 1:
         connectivity = graphs.algebraic_connectivity(network)
-        exchanges = predicted_exchanges(network, connectivity, _TOL)
+        cost = _predictions(network) if connectivity else {}
     else:
         notice(
             f"the eigenvalue is left out above {_MOST_EDGES:,} edges; graphs.algebraic_connectivity gives it"
@@ -41,11 +44,7 @@ def describe(arguments: SimpleNamespace) -> None:
     if arguments.json:
         facts = {"nodes": n, "edges": m, "components": len(sizes), "largest_component": int(sizes[0])}
         spread = {"min_degree": least, "mean_degree": mean, "max_degree": most}
-        cost = {
-            "algebraic_connectivity": connectivity,
-            "predicted_exchanges": exchanges and {"prg": exchanges},
-        }
-        print_json(facts | spread | cost | drawn)
+        print_json(facts | spread | {"algebraic_connectivity": connectivity} | cost | drawn)
     else:
         fields = {
             "network": short_name(arguments),
@@ -56,11 +55,33 @@ def describe(arguments: SimpleNamespace) -> None:
         }
         if connectivity is not None:
             fields["algebraic connectivity"] = f"{connectivity:.6g}"
-        if exchanges is not None:
-            fields["predicted cost"] = f"at most {exchanges:,} exchanges of prg to a mean error of {_TOL:g}"
+        if cost:
+            about = "" if cost["exact"] else "about "
+            fields["best beta"] = f"{cost['best_beta']:.3g}"
+            fields["diverges from beta"] = f"{about}{cost['diverging_beta']:.3f}"
+            fields[f"exchanges to {_TOL:g}"] = (
+                f"predicted from {'exact' if cost['exact'] else 'estimated'} rates"
+            )
+            fields |= {
+                f"  {name}": f"{count:,}" if count else "diverges"
+                for name, count in cost["predicted_exchanges"].items()
+            }
         print_fields(fields | drawn)
     for kind, path in exports.items():
         write_matrix(path, network, kind)
         say(f"wrote {path}")
     if arguments.plot:
         write_plot(network, arguments.plot, None, heading(arguments, network), values)
+
+
+def _predictions(network: graphs.Network) -> dict[str, Any]:
+    rates = Rates(network)
+    best = rates.best_beta(1.0)
+    methods = {name: kind() for name, kind in PROTOCOLS.items()} | {"mprg:beta=auto": MPRG(beta=best)}
+    counts = {
+        name: exchanges_for(predicted_rate(method.resolve(network), rates), _TOL)
+        for name, method in sorted(methods.items())
+        if not (method.synchronous and network.weights is not None)
+    }
+    limits = {"best_beta": best, "diverging_beta": rates.diverging_beta(1.0)}
+    return limits | {"predicted_exchanges": counts, "exact": rates.exact}

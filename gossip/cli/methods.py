@@ -6,6 +6,7 @@ from dataclasses import fields
 from textwrap import fill, indent
 
 from gossip.consensus import PROTOCOLS
+from gossip.consensus.faults import Faults
 from gossip.core.specs import Method, spelled
 from gossip.linear import methods as linear
 from gossip.sgd import methods as sgd
@@ -22,7 +23,7 @@ def catalogue() -> str:
     for job, family in _FAMILIES.items():
         described: set[object] = set()
         sections += [f"=== gossip {job} ===", *(_entry(method, described) for method in family.values())]
-    return "\n\n".join(sections)
+    return "\n\n".join([*sections, "=== gossip average --faults ===", _entry(Faults, set())])
 
 
 def _entry(method: type[Method], described: set[object]) -> str:

@@ -83,6 +83,7 @@ Methods = Annotated[
         "--method",
     ),
 ]
+Faults = Annotated[str | None, _option(_RUN, "SPEC", "Such as loss=0.1,sleep=0.05; see `gossip methods`.")]
 Trials = Annotated[str | None, _option(_RUN, "N", "Runs of each method in a comparison. Default: 10.")]
 Tol = Annotated[
     float | None,
@@ -108,6 +109,7 @@ Kind = Annotated[
     PlotKind,
     _option(_OUTPUT, None, "Error against steps (default) or seconds, or the network.", "--plot-kind"),
 ]
+Animate = Annotated[Path | None, _option(_OUTPUT, "FILE", "Film a single run, as a .gif file.")]
 Out = Annotated[Path | None, _option(_OUTPUT, "FOLDER", "Save the run here, as JSON and CSV.")]
 Json = Annotated[bool, _option(_OUTPUT, None, "Print one JSON object.", "--json")]
 Matrix = Annotated[Path | None, _option(_OUTPUT, "FILE", "Write this matrix as .mtx, .npz or .csv.")]

@@ -75,8 +75,8 @@ class Owner:
             sums[0],
         )
 
-    def rows(self) -> Floats:
-        return self.block.rows
+    def rows(self) -> tuple[Floats, Floats]:
+        return self.block.rows, self.block.arrays.links
 
 
 class RayConsensus(Stepper):
@@ -88,13 +88,15 @@ class RayConsensus(Stepper):
 
     def __init__(self, local: Consensus, workers: Workers, address: str | None) -> None:
         self.local, network, self._began = local, local.network, perf_counter()
-        self.epoch, n = local.epoch, network.n_nodes
+        n = network.n_nodes
         size = n if workers == "each" else workers or min(n, cluster_cores(address))
         if size > n:
             raise InputError(
                 f"{size:,} actors are too many for {counted(n, 'node')}; give --workers {n} or fewer"
             )
-        data = 3 * (local.state.nbytes + network.edges.nbytes) + size * network.n_edges / 2
+        data = (
+            3 * (local.state.nbytes + local.links.nbytes + network.edges.nbytes) + size * network.n_edges / 2
+        )
         self.crew = Crew(size, data, address)
         self._saved_steps = self._steps = self._messages = self._losses = self._cut = 0
         self._loaded = self._gave_up = False
@@ -116,7 +118,9 @@ class RayConsensus(Stepper):
         local, actors, guests = self.local, self.crew.actors, {}
         units = local.frame.centre, local.frame.weights
         self._nodes = []
-        for place, (nodes, neighbours, *edges) in enumerate(share_out(local.network.edges, self._owner)):
+        for place, (nodes, neighbours, *edges) in enumerate(
+            share_out(local.network.edges, local.links, self._owner)
+        ):
             if place == 0:  # compile here, once, so that the actors find the kernel in the cache
                 Block(local.rule, local.width, local.draws, local.state[:1], 0, *edges)
             peers = [actors[peer] for peer in neighbours]
@@ -155,8 +159,10 @@ class RayConsensus(Stepper):
     def _snapshot(self) -> None:
         began = perf_counter()
         blocks = self._reliably(lambda: self.crew.call("rows"))
-        for nodes, rows in zip(self._nodes, blocks, strict=True):
-            self.local.state[nodes] = rows
+        for place, (rows, links) in enumerate(blocks):
+            self.local.state[self._nodes[place]] = rows
+            if links.size:
+                self.local.links[(self._owner[self.local.network.edges] == place).any(axis=1)] = links
         took = 0 if self._losses else perf_counter() - began
         self._next_snapshot = perf_counter() + max(_SNAPSHOT_SECONDS, took / _SNAPSHOT_SHARE)
         self._saved_steps, self._losses = self._steps, 0
@@ -171,7 +177,12 @@ class RayConsensus(Stepper):
             offsets = means - means[0]
             centre = sizes @ offsets / sizes.sum()
             between = sizes @ (offsets - centre) ** 2 @ self.local.frame.weights
-            return self.local.judge(float(errors.sum()), spreads.sum() + between, means[0] + centre, tol)
+            return self.local.judge(
+                steps, float(errors.sum()), spreads.sum() + between, means[0] + centre, tol
+            )
+
+    def stride(self, steps: int, error: float, tol: float, max_steps: int) -> int:
+        return self.local.stride(steps, error, tol, max_steps)
 
     def advice(self, status: Status) -> str:
         return self.local.advice(status)

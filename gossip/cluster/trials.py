@@ -24,7 +24,7 @@ class Runner:
         def report(share: float, _: str) -> None:
             self.share = share
 
-        with watching(Watcher(report, self.stop, warn=False, alone=False)):
+        with watching(Watcher(report, self.stop, warn=False, alone=False, first=False)):
             return self.trial(method, seed)
 
     def poll(self, stop: bool) -> float:

@@ -19,8 +19,8 @@ from gossip.consensus.protocol import Floats, Rule
 from gossip.consensus.stepper import Draws
 
 
-def share_out(edges: NDArray[np.int32], owner: NDArray[np.int32]) -> Iterator[tuple[Any, ...]]:
-    """For each block: its nodes, its neighbouring blocks, the `ends` of its edges, and which those are."""
+def share_out(edges: NDArray[np.int32], links: Floats, owner: NDArray[np.int32]) -> Iterator[tuple[Any, ...]]:
+    """For each block: its nodes, its neighbouring blocks, and its edges' `ends`, `members` and `links`."""
     owners = owner[edges]
     for block in range(owner.max() + 1):
         inside, own = owner == block, (owners[:, 0] == block) | (owners[:, 1] == block)
@@ -32,6 +32,7 @@ def share_out(edges: NDArray[np.int32], owner: NDArray[np.int32]) -> Iterator[tu
             np.flatnonzero(met),
             place.astype(np.uint32)[edges[own]],
             Members.of(own),
+            links[own],
         )
 
 
@@ -45,6 +46,7 @@ class Block:
         peers: int,
         ends: NDArray[Any],
         members: Members,
+        links: Floats,
     ) -> None:
         self.rule, self.width, self.draws = rule, width, draws
         n, length = rows.shape
@@ -54,6 +56,7 @@ class Block:
             state=np.vstack([rows, np.full((peers, length), HELD).view(float)]),
             n=n,
             ends=ends.copy(),  # copies are on large pages, unlike what comes out of Ray's store
+            links=links.copy(),
             members=Members(*map(np.array, members)),
             set_aside=np.empty(n, np.int64),
             drawn=np.zeros((2, BATCH), np.uint32),
@@ -66,7 +69,7 @@ class Block:
         )
         self.rows = self.arrays.state[:n]
         self.kernels = kernels_for(rule, rows, width)
-        self._work = work_kernel(rule.exchange, length if width == 1 else 0)
+        self._work = work_kernel(rule.pieces, length if width == 1 else 0)
         self._inbox, self._fresh = np.empty((0, 1 + length)), False
         self.work(0, 0)  # compile
 
@@ -88,7 +91,9 @@ class Block:
         """Take the waiting steps that can now go on, and then up to `count` new ones. Returns how many."""
         retry, self._fresh = self._fresh, False
         draws = self.draws.given(first, count), self.draws.key, self.draws.n_edges, first, count
-        return self._work(self.arrays, self.width, self.rule.constants, self._inbox, retry, *draws)
+        return self._work(
+            self.arrays, self.width, self.rule.constants, self.rule.faults, self._inbox, retry, *draws
+        )
 
     def post(self) -> Iterator[tuple[int, bytes]]:
         """Empty the outbox into one message for each neighbour that has something coming."""

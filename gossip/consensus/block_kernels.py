@@ -49,6 +49,7 @@ class Arrays(NamedTuple):
     state: Floats  # the n own rows, then a row that is always held for each neighbouring block
     n: int
     ends: NDArray[np.uint32]  # of the own edges, as rows of `state`
+    links: Floats  # their rows; both sides of a cut edge keep the same one
     members: Members
     set_aside: NDArray[np.int64]  # the first word of each held row
     drawn: NDArray[np.uint32]  # room for a batch's edges, and for which of them are own
@@ -154,11 +155,14 @@ def _trade(own: Arrays, inbox: Floats, entry: Any, i: Any, j: Any) -> int:
 
 
 @cache
-def work_kernel(exchange: Any, scalar_length: int) -> Callable[..., int]:
+def work_kernel(pieces: Any, scalar_length: int) -> Callable[..., int]:
+    talk, exchange, value = pieces
+
     def work(
         own: Arrays,
         width: int,
         constants: Any,
+        faults: Any,
         inbox: Floats,
         retry: bool,
         given: Any,
@@ -201,9 +205,10 @@ def work_kernel(exchange: Any, scalar_length: int) -> Callable[..., int]:
                         continue
                     other = row_of(inbox, parcel * (1 + length) + 1, 1)
                     a, b = (a, other) if i < j else (other, b)
-                exchange(a, b, width, entry[0], entry[1], constants)
+                link = row_of(own.links, entry[2], own.links.shape[1])
+                talk(exchange, value, a, b, link, width, entry[0], entry[1], constants, faults)
             _copy(queue, due, queue, 0, size - due)
             size -= due
         return drawn - first
 
-    return kernel(work, variant_of(exchange, scalar_length))
+    return kernel(work, variant_of(pieces, scalar_length))

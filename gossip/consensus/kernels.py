@@ -23,11 +23,11 @@ class Kernels(NamedTuple):
 
 
 def kernels_for(rule: Rule, state: Floats, width: int) -> Kernels:
-    return _build(rule.exchange, rule.value, state.shape[1] if width == 1 else 0)
+    return _build(rule.pieces, state.shape[1] if width == 1 else 0)
 
 
-def variant_of(exchange: Any, scalar_length: int) -> str:
-    return f"{exchange.__module__.rpartition('.')[2]}_{scalar_length}"
+def variant_of(pieces: Any, scalar_length: int) -> str:
+    return f"{pieces[0].__name__}_{pieces[1].__module__.rpartition('.')[2]}_{scalar_length}"
 
 
 @inline
@@ -38,14 +38,16 @@ def edge_at(step: int, first: int, given: Any, key: np.uint64, m: int) -> Any:
 
 
 @cache
-def _build(exchange: Any, value: Any, scalar_length: int) -> Kernels:
+def _build(pieces: Any, scalar_length: int) -> Kernels:
     """For scalar values the width and the length of a row are constants, and loops over columns vanish."""
-    scalar = scalar_length > 0
+    (talk, exchange, value), scalar = pieces, scalar_length > 0
 
     def advance(
         state: Floats,
         width: int,
         constants: Any,
+        faults: Any,
+        links: Floats,
         edges: NDArray[np.uint32],
         key: np.uint64,
         given: NDArray[np.int64] | None,
@@ -67,13 +69,15 @@ def _build(exchange: Any, value: Any, scalar_length: int) -> Kernels:
                 edge = edge_at(step, first, given, key, len(edges))
                 ends = row_of(edges, edge, 2)
                 a, b = row_of(state, ends[0], length), row_of(state, ends[1], length)
-                exchange(a, b, width, step, edge, constants)
+                link = row_of(links, edge, links.shape[1])
+                talk(exchange, value, a, b, link, width, step, edge, constants, faults)
             return
         for step in range(first - 2 * AHEAD, first + count):
             slot = row_of(ring, step & (AHEAD - 1), 4)
             if step >= first:
                 a, b = row_of(state, slot[2], length), row_of(state, slot[3], length)
-                exchange(a, b, width, step, np.int64(slot[1]), constants)
+                link = row_of(links, slot[1], links.shape[1])
+                talk(exchange, value, a, b, link, width, step, np.int64(slot[1]), constants, faults)
             ends = row_of(edges, slot[0], 2)
             i, j = ends[0], ends[1]
             slot[1], slot[2], slot[3] = slot[0], i, j
@@ -120,5 +124,5 @@ def _build(exchange: Any, value: Any, scalar_length: int) -> Kernels:
                     row_of(state, node, state.shape[1]), column, width, steps, constants
                 )
 
-    variant = variant_of(exchange, scalar_length)
+    variant = variant_of(pieces, scalar_length)
     return Kernels(kernel(advance, variant), kernel(moments, variant), kernel(values, variant))

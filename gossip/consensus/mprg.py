@@ -3,15 +3,16 @@
 A node's row is [z, w, step of last contact], as `gossip.core.momentum` explains.
 """
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from gossip.consensus.protocol import Floats, Protocol, Rule, omega_option
+from gossip.consensus.rates import Rates
 from gossip.core.jit import as_integers, inline
 from gossip.core.momentum import BETA, decay, powers_of
-from gossip.core.specs import option
+from gossip.core.specs import Choice, option
 from graphs import Network
 
 
@@ -29,14 +30,25 @@ class MPRG(Protocol):
     """
 
     name = "mprg"
-    beta: float = option(0.4, BETA, "Momentum. Runs diverge a little above 1 - omega / 2.", always_shown=True)
+    beta: float | str = option(
+        0.4,
+        Choice(("auto",), BETA),
+        "Momentum; auto is the best for the network. Runs diverge a little above 1 - omega / 2.",
+        always_shown=True,
+    )
     omega: float = omega_option()
 
-    def rule(self, network: Network, seed: int) -> Rule:
-        powers = powers_of(self.beta, usual_gap=network.n_nodes / 2)
-        return Rule(_exchange, _value, (self.omega / 2 / (1 - self.beta), powers))
+    def resolve(self, network: Network) -> Self:
+        if self.beta != "auto":
+            return self
+        return replace(self, beta=Rates(network).best_beta(self.omega) if network.n_edges else 0.0)
 
-    def initial_state(self, values: Floats) -> Floats:
+    def rule(self, network: Network, seed: int) -> Rule:
+        beta = float(self.beta)
+        powers = powers_of(beta, usual_gap=network.n_nodes / 2)
+        return Rule(_exchange, _value, (self.omega / 2 / (1 - beta), powers))
+
+    def initial_state(self, values: Floats, network: Network) -> Floats:
         state = np.zeros((len(values), 2 * values.shape[1] + 1))
         state[:, : values.shape[1]] = values
         return state

@@ -50,7 +50,7 @@ class SMPRG(Protocol):
         draws = stream_key(seed, "momentum"), targets
         return Rule(_exchange, _value, (self.omega / 2, targets * self.beta, draws, self.conserve))
 
-    def initial_state(self, values: Floats) -> Floats:
+    def initial_state(self, values: Floats, network: Network) -> Floats:
         n = len(values)
         return np.column_stack([values, np.zeros_like(values), np.full(n, _NEVER), np.arange(n)])
 

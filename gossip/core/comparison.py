@@ -69,7 +69,15 @@ def run_trials(
             shares[place] = share
 
         try:
-            with watching(Watcher(watcher.report and report, watcher.stop, warn=False, alone=workers == 1)):
+            with watching(
+                Watcher(
+                    watcher.report and report,
+                    watcher.stop,
+                    warn=False,
+                    alone=workers == 1,
+                    first=place < len(specs),
+                )
+            ):
                 return None if watcher.stop.is_set() else trial(*tasks[place])
         except ClusterError as failure:
             failures.append(failure)

@@ -51,6 +51,7 @@ class Outcome:
         seed: The seed that repeats the run.
         message: Why the run ended above its tolerance and what to try, or "".
         trace: The error along the way.
+        messages: In `average`, those sent, lost or not: two for each exchange that took place.
         objective: In `fit`, the objective at the answer; with several classes, its mean over them.
     """
 
@@ -63,6 +64,7 @@ class Outcome:
     message: str = field(repr=False)
     trace: Trace = field(repr=False)
     objective: float | None = None
+    messages: int | None = None
 
     @property
     def converged(self) -> bool:

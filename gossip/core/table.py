@@ -26,7 +26,7 @@ class Row:
 
     Attributes:
         method: The method's spec.
-        steps, seconds, error, objective: Medians over the trials.
+        steps, seconds, error, objective, messages: Medians over the trials.
         speedup: The first method's `steps` over this one's. None unless every trial of both converged.
         converged: The share of the trials that converged.
         trials: Each trial's outcome.
@@ -39,6 +39,7 @@ class Row:
     converged: float
     error: float
     objective: float | None = None
+    messages: int | None = None
     trials: tuple[Outcome, ...] = field(repr=False)
 
     def curve(self, against: Literal["steps", "seconds"] = "steps") -> Curve:
@@ -86,6 +87,7 @@ class Table:
             cells["speedup"] = "-" if row.speedup is None else f"{row.speedup:.2f}"
             cells["converged"] = f"{sum(trial.converged for trial in row.trials)}/{len(row.trials)}"
             cells["error"] = f"{row.error:.1e}"
+            cells |= {} if row.messages is None else {"messages": f"{row.messages:,}"}
             records.append(cells | ({} if row.objective is None else {"objective": f"{row.objective:.6g}"}))
         return aligned([list(each) for each in [*records[:1], *(each.values() for each in records)]])
 
@@ -119,6 +121,9 @@ def summarise(groups: Sequence[Sequence[Outcome]]) -> tuple[Row, ...]:
             converged=share,
             error=_median(trials, "error"),
             objective=_median(trials, "objective"),
+            messages=None
+            if trials[0].messages is None
+            else round(median(each.messages or 0 for each in trials)),
             trials=tuple(trials),
         )
         rows.append(row)

@@ -14,6 +14,7 @@ class Watcher:
     stop: threading.Event = field(default_factory=threading.Event)
     warn: bool = True  # False where the caller shows the outcomes' messages itself
     alone: bool = True  # False where other trials are using the cores
+    first: bool = True  # False for a method's later trials, which need not repeat its notices
 
 
 _current: ContextVar[Watcher | None] = ContextVar("watcher", default=None)

@@ -22,7 +22,8 @@ from gossip.linear.momentum import Eager, Lazy
 from gossip.linear.system import Solver, System, Vector
 from graphs.limits import require_memory
 
-Floats, Indices = NDArray[np.float64], NDArray[np.int64]
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
 
 
 def _inverse(numbers: Floats, above: float) -> Floats:
@@ -33,7 +34,7 @@ def row_plan(method: Projection, squares: Floats, own: Floats | None) -> tuple[F
     """Each row's chance, and what its residual is multiplied by. `squares` holds S'A B^-1 A'S."""
     omega, chances = method.omega or 1.0, shares(squares if own is None else own)
     if isinstance(method, Kaczmarz) and method.sampling != "weighted":
-        chances = shares(1.0 * (squares > 0))
+        chances = shares(np.sign(squares))
     elif isinstance(method, Kaczmarz) and method.bias:
         chances = method.bias / len(squares) + (1 - method.bias) * chances
         gains = _inverse(chances * squares.sum(), 1.0)
@@ -98,7 +99,7 @@ class Compiled(Solver):
         self._take(0, 0)  # compile now, outside the timed run
 
     def draws(self, first: int, count: int) -> Indices:
-        """A row for each step: the rows of A that it takes, or its column, or in the extension one of each."""
+        """For each step: the rows of A that it takes, or its column, or in the extension one of each."""
         method = self.method
         if isinstance(method, Blocked):
             kernels.fill_sets(

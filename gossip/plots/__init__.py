@@ -51,6 +51,11 @@ def plot(subject: Any, ax: Axes | None = None, *, kind: str | None = None) -> Ax
 
 def save_plot(subject: Any, path: Path, kind: str | None, title: str, values: Any = None) -> None:
     """Draw to a file, without pyplot or a display. `values` colour a bare network."""
+    if path.suffix == ".gif":
+        from gossip.plots.animation import save_animation
+
+        save_animation(subject, path, title)
+        return
     two_panels = isinstance(subject, Result) and kind == "network"
     figure = Figure(figsize=(9, 4.4) if two_panels else (6.4, 4.4), layout="constrained")
     if two_panels:

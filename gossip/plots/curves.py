@@ -1,13 +1,20 @@
 """Error against steps or seconds."""
 
+from collections.abc import Sequence
 from itertools import cycle
 from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
+from gossip.consensus import MPRG, PRG, PROTOCOLS
+from gossip.consensus.cost import QUICK_EDGES, predicted_rate
+from gossip.consensus.rates import Rates
 from gossip.core.result import Result
+from gossip.core.specs import parse_method
 from gossip.core.table import Curve, Table, summarise
 
 # Okabe and Ito's colours, each with a dash pattern, survive colour blindness and grey print.
@@ -20,6 +27,27 @@ _ERRORS = {
     "minimize": "relative squared gradient",
 }
 _CEILING = 1e2  # a diverged run leaves the picture instead of flattening the others
+
+
+def _draw_slopes(ax: Axes, table: Table, lines: Sequence[Line2D]) -> None:
+    """For prg and mprg, a thin line a little below the end of each curve, with the slope of its rate."""
+    network = table.inputs["net"]
+    if table.inputs.get("faults") or "schedule" in table.inputs or not 0 < network.n_edges <= QUICK_EDGES:
+        return
+    rates, segments, colours = Rates(network), [], []
+    for row, line in zip(table.rows, lines, strict=True):
+        protocol, (end, error) = parse_method(row.method, PROTOCOLS), np.asarray(line.get_xydata())[-1]
+        if (
+            isinstance(protocol, PRG | MPRG)
+            and row.converged == 1
+            and 0 < (rate := predicted_rate(protocol, rates)) < 1
+        ):
+            segments.append([(0.6 * end, error / 8 / rate ** (0.4 * end)), (end, error / 8)])
+            colours.append(line.get_color())
+    if segments:
+        label = "predicted slope" if rates.exact else "estimated slope"
+        ax.add_collection(LineCollection(segments, colors=colours, linewidths=0.7, label=label))
+        ax.autoscale_view()
 
 
 def draw_curves(ax: Axes, run: Result | Table, against: Literal["steps", "seconds"]) -> None:
@@ -38,6 +66,8 @@ def draw_curves(ax: Axes, run: Result | Table, against: Literal["steps", "second
         if len(row.trials) > 1:
             ax.fill_between(curve.at, low, high, color=colour, alpha=0.15, linewidth=0)
     ax.set_yscale("log")
+    if against == "steps" and isinstance(run, Table) and run.job == "average":
+        _draw_slopes(ax, run, ax.get_lines()[len(ax.get_lines()) - len(rows) :])
     if any(curve.high.max() > _CEILING for curve in curves):
         ax.set_ylim(max(min(curve.low.min() for curve in curves), 1e-40) / 3, _CEILING)
     ax.margins(x=0)

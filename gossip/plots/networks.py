@@ -19,10 +19,11 @@ _MOST_VECTOR = 20_000  # beyond this many marks, SVG and PDF get an embedded ima
 
 def draw_network(
     ax: Axes, network: Network, values: Floats | None = None, scale: Floats | None = None
-) -> None:
+) -> PathCollection:
     dots = _draw(ax, network, layout(network), values, values if scale is None else scale)
     if values is not None:
         ax.figure.colorbar(dots, ax=ax, label=_legend(values), shrink=0.8)
+    return dots
 
 
 def draw_start_and_end(figure: Figure, result: Result) -> None:

@@ -22,7 +22,8 @@ class Steps(NamedTuple):
 
     def sizes(self, start: int, count: int) -> Floats:
         before = np.arange(start, start + count, dtype=float)
-        return np.minimum(self.first / np.sqrt(1 + before * (1 / self.patience)), self.ceiling / (before + 1))
+        sizes = self.first / np.sqrt(1 + before * (1 / self.patience))
+        return sizes if math.isinf(self.ceiling) else np.minimum(sizes, self.ceiling / (before + 1))
 
 
 def choose_steps(

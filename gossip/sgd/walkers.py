@@ -105,8 +105,8 @@ class CompiledBatches(Compiled):
         batches, model = self.batches, self.model
         drawn = batches.draw(first, len(sizes))
         gains = batches.gains.take(drawn) * (sizes / batches.draws)[:, None]
-        if batches.rows.shape[1] == 1:
-            rows, shrinks = drawn, model.l2 * gains.sum(axis=1)
+        if len(self._amounts) == 1:
+            rows, shrinks = drawn, model.l2 * gains[:, 0]
         else:
             rows, shrinks = batches.rows[drawn], model.l2 * (gains * batches.sizes[drawn]).sum(axis=1)
         plan = rows.ravel(), gains, shrinks, batches.rows.shape[1]

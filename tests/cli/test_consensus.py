@@ -1,6 +1,7 @@
 import math
 
 import pytest
+from PIL import Image
 
 import gossip
 import graphs
@@ -31,6 +32,12 @@ def test_json_has_the_librarys_result(cli):
 def test_plot_formats(cli, tmp_path, name, kind, start):
     assert cli("average", "karate", "--plot", name, "--plot-kind", kind).status == 0
     assert (tmp_path / name).read_bytes().startswith(start)
+
+
+def test_an_animation_shows_the_colours_settling(cli):
+    assert cli("average", "karate", "--faults", "fail=0.2", "--animate", "a.gif").status == 0
+    with Image.open("a.gif") as film:
+        assert film.n_frames > 30
 
 
 def test_divergence_exits_with_1_but_does_not_fail_a_comparison(cli):
@@ -90,6 +97,8 @@ def test_mistakes_exit_with_2_before_any_output(cli, words, cause):
 def test_graph_describes_and_exports(cli, name):
     found = cli("graph", "cycle:10", "--adjacency", name, "--json").json
     assert (found["nodes"], found["edges"], found["components"]) == (10, 10, 1)
+    assert found["predicted_exchanges"]["prg"] == math.ceil(math.log(1e-10, 0.9634514787))
+    assert 0.4 < found["diverging_beta"] < 0.6
     assert found["algebraic_connectivity"] == pytest.approx(2 - 2 * math.cos(math.pi / 5))
     assert (gossip.read_graph(name).adjacency() != graphs.cycle(10).adjacency()).nnz == 0
 

@@ -45,6 +45,21 @@ def test_they_stop_alike(method, status, tmp_path):
     assert gossip.load(tmp_path).cluster == result.cluster
 
 
+@pytest.mark.parametrize("workers", [3, "each"])
+@pytest.mark.parametrize(
+    ("method", "faults"),
+    [
+        ("accelerated", None),
+        ("metropolis", None),
+        ("push-sum", "loss=0.3,burst=2,sleep=0.1"),
+        ("mprg", "fail=0.1,loss=0.1,sleep=0.1,nap=2,noise=0.01,quantum=0.01"),
+    ],
+)
+def test_every_protocol_and_fault_gives_the_local_result(method, faults, workers):
+    result = both(NETWORKS["rgg"], None, workers, method=method, faults=faults, tol=0, max_steps=150)
+    assert result.messages == gossip.average(**result.inputs).messages
+
+
 def test_weights_schedules_and_a_single_node():
     both(graphs.Network(graphs.cycle(6).edges, weights=range(1, 7)), tol=0, max_steps=200)
     both(graphs.cycle(6), tol=0, schedule=[0, 5, 2, 2, 3])

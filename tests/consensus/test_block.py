@@ -7,8 +7,7 @@ from hypothesis import strategies as st
 import graphs
 from gossip import MPRG, SMPRG
 from gossip.consensus.block import Block, share_out
-from gossip.consensus.problem import Frame
-from gossip.consensus.stepper import Consensus, Draws
+from gossip.consensus.stepper import Consensus
 
 NETWORKS = [graphs.cycle(9), graphs.star(6), graphs.complete(7), graphs.grid(70, 70)]
 
@@ -21,8 +20,8 @@ NETWORKS = [graphs.cycle(9), graphs.star(6), graphs.complete(7), graphs.grid(70,
 )
 def test_any_cut_and_any_order_of_delivery_give_the_same_rows(net, method, count, seed):
     rng, steps = np.random.default_rng(seed), 2000
-    whole = Consensus(method.resolve(net), net, Frame(rng.random(net.n_nodes)), Draws(net, seed, None), seed)
-    shares = list(share_out(net.edges, rng.permutation(net.n_nodes) % count))
+    whole = Consensus(method.resolve(net), net, rng.random(net.n_nodes), seed)
+    shares = list(share_out(net.edges, whole.links, rng.permutation(net.n_nodes) % count))
     blocks = [
         Block(whole.rule, 1, whole.draws, whole.state[nodes], len(peers), *edges)
         for nodes, peers, *edges in shares

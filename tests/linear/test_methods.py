@@ -54,11 +54,7 @@ def test_a_compiled_method_is_the_general_one(name, settings, kind):
 
     options = dict(x0=x0, tol=0, max_steps=STEPS, seed=0)
     expected = solve(A, b, Sketch(draw=sketch, B=B, **settings), **options).x
-    forms = (
-        [scipy.sparse.csr_array]
-        if kind == "complex" and "beta" in settings and "omega" in settings
-        else [np.asarray]
-    )
+    forms = [scipy.sparse.csr_array] if kind == "complex" and "omega" in settings else [np.asarray]
     for form in forms if kind == "complex" else [np.asarray, scipy.sparse.csr_array]:
         assert solve(form(A), b, method, **options).x == pytest.approx(expected, abs=1e-10)
 

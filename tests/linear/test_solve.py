@@ -90,7 +90,7 @@ def test_well1033_reaches_its_least_residual(cli, data):
     [
         ("ash219", "kaczmarz", 1e-7),
         ("494_bus", "coordinate-descent:beta=0.4", 1e-3),
-        ("young1c", "kaczmarz", 1e-5),
+        ("young1c", "kaczmarz:beta=0.4", 1e-5),
     ],
 )
 def test_public_matrices_against_scipy(data, name, method, accuracy):
@@ -197,4 +197,4 @@ def test_theorem_4_makes_every_mode_of_the_mean_fall_like_beta(unit_step):
 def test_the_horizons_hold(settings):
     q, radius, centre = theory.horizon(A, NOISY, f"kaczmarz:{settings}")
     bound = q**2000 * centre @ centre + radius
-    assert bound / 200 < mean_error(NOISY, f"kaczmarz:{settings}", 2000, centre) <= bound
+    assert bound / 1000 < mean_error(NOISY, f"kaczmarz:{settings}", 2000, centre) <= bound

@@ -16,7 +16,13 @@ def test_a_table_has_a_curve_and_a_band_for_each_method(ax, kind):
     assert gossip.plot(table, ax, kind=kind) is ax
     assert [line.get_label() for line in ax.lines] == ["prg", "mprg:beta=0.4"]
     assert (ax.lines[1].get_ydata() == table.rows[1].curve(kind).mean).all()
-    assert (len(ax.collections), ax.get_yscale()) == (2, "log")
+    assert (len(ax.collections), ax.get_yscale()) == (2 + (kind == "steps"), "log")
+
+
+def test_the_predicted_slope_is_the_rate(ax):
+    gossip.plot(gossip.compare(gossip.average, graphs.cycle(10), methods=["mprg"], seed=0), ax)
+    (((start, high), (end, low)),) = ax.collections[-1].get_segments()
+    assert (low / high) ** (1 / (end - start)) == pytest.approx(0.9513415956)
 
 
 def test_a_network_is_coloured_by_value_and_its_labels_stay_text(ax):

@@ -1,0 +1,26 @@
+"""Predicting how fast gossip converges."""
+
+from typing import Any
+
+from gossip.consensus import MPRG, PRG, PROTOCOLS
+from gossip.consensus.cost import predicted_rate
+from gossip.consensus.problem import connected_network
+from gossip.consensus.rates import Rate, Rates
+from gossip.core.errors import InputError
+from gossip.core.specs import Method, parse_method
+
+
+def rate(net: Any, method: str | Method = "mprg") -> Rate:
+    """The factor by which an exchange of `prg` or `mprg` shrinks the mean squared error, in the long run.
+
+    It is a float with an attribute `exact`, which is False for a network of more than 250 nodes: there it
+    is an estimate from the algebraic connectivity and the degrees. Above 1, runs diverge.
+
+    >>> import gossip, graphs
+    >>> round(gossip.rate(graphs.complete(8), "prg") * 7, 6)
+    6.0
+    """
+    protocol, network = parse_method(method, PROTOCOLS), connected_network(net)
+    if not isinstance(protocol, PRG | MPRG):
+        raise InputError(f"rate is for prg and mprg; `gossip graph` estimates the cost of {protocol.name}")
+    return predicted_rate(protocol.resolve(network), Rates(network)) if network.n_edges else Rate(0.0)

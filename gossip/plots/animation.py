@@ -1,0 +1,35 @@
+"""A run as a film: the network's colours beside the error curve."""
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.animation import PillowWriter
+from matplotlib.figure import Figure
+
+from gossip.consensus.stepper import replay
+from gossip.core.result import Result
+from gossip.plots.curves import draw_curves
+from gossip.plots.networks import draw_network
+
+_FRAMES = 48
+
+
+def save_animation(result: Result, path: Path, title: str) -> None:
+    """The run is repeated from its seed. Frames crowd at the start, where the colours change most."""
+    figure = Figure(figsize=(9, 4), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    dots = draw_network(left, result.inputs["net"], result.inputs["values"])
+    draw_curves(right, result, "steps")
+    cursor = right.axvline(0, color="#D55E00")
+    figure.suptitle(title, parse_math=False, fontsize="medium")
+    figure.draw_without_rendering()
+    figure.set_layout_engine("none")
+    writer = PillowWriter(fps=10)
+    with writer.saving(figure, path, dpi=90):
+        for steps, values in replay(
+            result.inputs, np.unique(np.rint(np.linspace(0, 1, _FRAMES) ** 3 * result.steps))
+        ):
+            dots.set_array(values.reshape(len(values), -1)[:, 0])
+            cursor.set_xdata([steps, steps])
+            left.set_title(f"after {steps:,} exchanges", fontsize="small")
+            writer.grab_frame()
