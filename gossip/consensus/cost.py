@@ -5,7 +5,6 @@ import math
 from gossip.consensus.accelerated import Accelerated
 from gossip.consensus.metropolis import Metropolis
 from gossip.consensus.protocol import Protocol
-from gossip.consensus.push_sum import PushSum
 from gossip.consensus.rates import Rate, Rates, exchanges_for
 from gossip.consensus.smprg import SMPRG
 from gossip.core.errors import notice
@@ -38,7 +37,7 @@ def foresee(protocol: Protocol, network: Network, tol: float, max_steps: int) ->
     # Of random values, about one part in n lies in the slowest mode.
     needed = exchanges_for(predicted_rate(protocol, Rates(network, connectivity)), tol * n)
     if needed and needed > max_steps:
-        faster = "mprg" if isinstance(protocol, PushSum) else "accelerated"
         notice(
-            f"{protocol} is predicted to need {needed:.0e} exchanges or more, and the limit is {max_steps:.0e}; {faster} is faster"
+            f"{protocol} is predicted to need {needed:.0e} exchanges or more, "
+            f"and the limit is {max_steps:.0e}; accelerated is faster"
         )

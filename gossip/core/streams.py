@@ -48,7 +48,7 @@ def below_32(key: np.uint64, k: int, size: int) -> Any:
 
 
 @inline
-def fraction(key: np.uint64, k: int) -> float:
+def fraction(key: np.uint64, k: Any) -> float:
     """Draw k as a number in [0, 1)."""
     return float(np.int64(bits(key, k) >> np.uint64(11))) * 2.0**-53
 

@@ -117,7 +117,7 @@ def test_noise_and_rounding_are_in_the_values_units():
         2
         * average(
             graphs.line(2),
-            np.zeros((2, 5000)) + [[0], [1e3]],
+            np.outer([0, 1e3], np.ones(5000)),
             "prg",
             faults="noise=3",
             tol=0,
