@@ -1,4 +1,4 @@
-"""Simulate randomized gossip on a network, and compare how methods converge."""
+"""Randomized gossip, Kaczmarz methods and importance-sampled SGD: simulate, solve and compare."""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING

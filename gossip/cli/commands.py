@@ -1,5 +1,6 @@
 """The commands and their arguments. Each hands them on to a module that does the work."""
 
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Annotated
 
@@ -30,7 +31,7 @@ def _root(
         bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
     ] = False,
 ) -> None:
-    """Simulate randomized gossip on a network, and compare how methods converge.
+    """Simulate randomized gossip on a network, solve linear systems, fit models by SGD, and compare methods.
 
     Try `gossip compare cycle:100`. Exit status: 0 done, 1 did not converge, 2 bad input, 130 interrupted.
     """
@@ -167,6 +168,25 @@ def _fit(
     from gossip.cli.fit import fit
 
     raise typer.Exit(fit(arguments))
+
+
+@app.command("reproduce")
+def _reproduce(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME]...", help="Experiments, or all.")
+    ] = None,
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="For figures, numbers and claims.")] = Path(
+        "reproductions"
+    ),
+    quick: Annotated[bool, typer.Option("--quick", help="Smaller problems and fewer trials.")] = False,
+    data: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Where the LIBSVM data sets are.")
+    ] = None,
+) -> None:
+    """Run the papers' experiments and judge their claims. Without a name, list them."""
+    from gossip.cli.reproduce import reproduce
+
+    reproduce(names or [], out, quick, data)
 
 
 @app.command("methods")

@@ -47,7 +47,7 @@ def fit(arguments: SimpleNamespace) -> int:
 
     rows, columns = data.X.shape
     heading = f"{Path(arguments.data).name} ({counted(rows, 'row')}, {counted(columns, 'column')})"
-    facts: dict[str, Any] = {"rows": rows, "columns": columns}
+    facts: dict[str, Any] = {"shape": data.X.shape}
     if not isinstance(run, Result):
         return command.report(run, heading, facts, {})
     run = replace(run, features=tuple(data.features) if data.recipe else None)

@@ -60,7 +60,7 @@ def describe(arguments: SimpleNamespace) -> None:
             fields["best beta"] = f"{cost['best_beta']:.3g}"
             fields["diverges from beta"] = f"{about}{cost['diverging_beta']:.3f}"
             fields[f"exchanges to {_TOL:g}"] = (
-                f"predicted from {'exact' if cost['exact'] else 'estimated'} rates"
+                "from exact rates for prg and mprg, else estimated" if cost["exact"] else "estimated"
             )
             fields |= {
                 f"  {name}": f"{count:,}" if count else "diverges"

@@ -34,7 +34,7 @@ def solve(arguments: SimpleNamespace) -> int:
     run = command.run(
         gossip.solve, A, vector(arguments.rhs), x0=vector(arguments.x0), reference=vector(arguments.reference)
     )
-    facts, fields = {"rows": A.shape[0], "columns": A.shape[1]}, {}
+    facts, fields = {"shape": A.shape}, {}
     if isinstance(run, Result):
         with np.errstate(all="ignore"):  # a diverged run may hold infinities
             residual = norm(run.inputs["b"] - Matrix(A, "A", real=False).times(run.x))

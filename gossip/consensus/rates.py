@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from gossip.consensus.protocol import Floats
+from gossip.core.threads import one_blas_thread
 from graphs import Network, algebraic_connectivity
 
 EXACT_NODES = 250
@@ -100,15 +101,15 @@ class Rates:
             )
             return 1 / largest - 1
 
-        return cache(excess)
+        return cache(one_blas_thread()(excess))
 
-    def _estimated_gain(self, beta: float, omega: float, margin: float = 1.0) -> float:
+    def _estimated_gain(self, beta: float, omega: float) -> float:
         """1 - rho: the lesser of the smoothest mode's, and that of the least active node on its own."""
         relaxed = omega / (1 - beta)
         local = np.bincount(self.network.edges.ravel(), self.chances.repeat(2)).min() / 2
         if relaxed >= 2:
             return relaxed * (2 - relaxed) / self.network.n_nodes
-        return float(min(2 * relaxed * self.slowest, relaxed * (2 - relaxed) * local / margin))
+        return float(min(2 * relaxed * self.slowest, relaxed * (2 - relaxed) * local))
 
     def best_beta(self, omega: float) -> float:
         from scipy.optimize import minimize_scalar
@@ -116,7 +117,7 @@ class Rates:
         def badness(beta: float) -> float:
             if self.network.n_nodes <= _SEARCHED_NODES and self.exact:
                 return self.rate(beta, omega, 1e-4)
-            return -self._estimated_gain(beta, omega, margin=2)
+            return -self._estimated_gain(beta, omega)
 
         found = minimize_scalar(badness, bounds=(0, 1 - omega / 2), method="bounded", options={"xatol": 2e-3})
         return math.floor(found.x * 1000) / 1000 if found.fun < badness(0) else 0.0

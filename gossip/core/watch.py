@@ -14,6 +14,7 @@ class Watcher:
     stop: threading.Event = field(default_factory=threading.Event)
     warn: bool = True  # False where the caller shows the outcomes' messages itself
     alone: bool = True  # False where other trials are using the cores
+    resumable: bool = True  # False where a partial result is of no use, so that Ctrl-C raises
     first: bool = True  # False for a method's later trials, which need not repeat its notices
 
 
@@ -37,7 +38,8 @@ def watching(watcher: Watcher) -> Iterator[None]:
 def stop_on_interrupt(stop: threading.Event) -> Iterator[None]:
     """Let the first Ctrl-C set `stop`, so that a run ends between steps. A second one raises as usual."""
     in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+    wanted = in_main_thread and current_watcher().resumable
+    if not wanted or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
 

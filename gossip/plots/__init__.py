@@ -64,6 +64,15 @@ def save_plot(subject: Any, path: Path, kind: str | None, title: str, values: An
         draw_network(figure.add_subplot(), subject, values)
     else:
         plot(subject, figure.add_subplot(), kind=kind)
+    save_figure(figure, path, title)
+
+
+def panels(rows: int, columns: int) -> tuple[Figure, Any]:
+    figure = Figure(figsize=(max(6.4, 5 * columns), max(4.4, 3.9 * rows)), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def save_figure(figure: Figure, path: Path, title: str, dpi: int = 200) -> None:
     figure.suptitle(title, parse_math=False, fontsize="medium")
     with rc_context({"pdf.fonttype": 42}):  # journals refuse Matplotlib's default Type 3 fonts
-        figure.savefig(path, dpi=200)
+        figure.savefig(path, dpi=dpi)

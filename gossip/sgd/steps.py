@@ -75,7 +75,8 @@ def _for_target(
     d = len(batches.rows)
     smoothness, bound = (each * batches.fractions * d for each in batches.constants[:2])
     gradients = (objective.gradient(best, batches.rows_of(t)) * d / objective.n for t in range(d))
-    noise = sum(gradient @ gradient for gradient in gradients) / d
+    single = d == objective.n  # then all the norms come from one pass
+    noise = np.mean(objective.gradient_norms(best) ** 2 if single else [each @ each for each in gradients])
     with np.errstate(divide="ignore", invalid="ignore"):
         margin, mean = np.nanmax(bound / smoothness), smoothness.mean()
         weighted = min(margin * mean / np.float64(1 - bias), bound.max() / np.float64(bias))

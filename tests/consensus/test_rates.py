@@ -48,10 +48,11 @@ def test_the_brute_force_operator(n, beta, omega, seed):
 
 
 def test_the_slope_of_the_mean_of_many_runs():
-    runs = [gossip.average(graphs.karate(), tol=0, max_steps=2040, seed=seed).trace for seed in range(600)]
+    net = graphs.cycle(20)
+    runs = [gossip.average(net, tol=0, max_steps=2000, seed=seed).trace for seed in range(600)]
     mean = np.mean([run.error for run in runs], axis=0)
     slope = np.log(mean[-1] / mean[12]) / (runs[0].steps[-1] - runs[0].steps[12])
-    assert slope == pytest.approx(np.log(gossip.rate(graphs.karate())), rel=0.05)
+    assert slope == pytest.approx(np.log(gossip.rate(net)), rel=0.02)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,12 @@
+"""The papers' experiments. Each is a short program on the public interface, which fills in a Lab."""
+
+from collections.abc import Callable
+
+from gossip.experiments import batching, momentum, reweighting, weighting
+from gossip.experiments.lab import Lab
+
+EXPERIMENTS: dict[str, Callable[[Lab], None]] = {
+    f"{paper.__name__.rpartition('.')[2]}-{experiment.__name__.replace('_', '')}": experiment
+    for paper in (momentum, weighting, batching, reweighting)
+    for experiment in paper.EXPERIMENTS
+}

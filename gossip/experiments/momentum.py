@@ -1,0 +1,199 @@
+"""Loizou and Richtárik, Momentum and Stochastic Momentum (2017)."""
+
+from typing import Any
+
+import numpy as np
+
+import gossip
+import graphs
+from gossip.experiments.lab import Lab, listing, mean_steps
+
+BETAS = (0, 0.2, 0.3, 0.4, 0.5)
+LABELS = [f"beta = {beta}" for beta in BETAS]
+
+
+def _compare(lab: Lab, method: str, A: Any, b: Any, **options: Any) -> gossip.Table:
+    methods = [f"{method}:beta={beta}" for beta in BETAS]
+    return gossip.compare(gossip.solve, A, b, methods=methods, trials=lab.pick(10, 2), seed=0, **options)
+
+
+def _row(lab: Lab, axes: Any, name: str, errors: gossip.Table, residuals: gossip.Table) -> None:
+    lab.curves(axes[0], name, errors, labels=LABELS)
+    lab.curves(axes[1], f"{name}, by time", errors, "seconds", LABELS)
+    lab.curves(axes[2], f"{name}, residual (the root of f)", residuals, labels=LABELS)
+
+
+def figure_1(lab: Lab) -> None:
+    """Kaczmarz with and without momentum between two lines."""
+    A, ax, left = np.array([[0.0, 1], [-0.4, 1]]), lab.panels(1, 1)[0, 0], []
+    for slope in (0, 0.4):
+        ax.axline((0, 0), slope=slope, color="0.6", linewidth=0.8)
+    for beta in (0, 0.3):
+        runs = (
+            gossip.solve(A, [0, 0], f"kaczmarz:sampling=cyclic,beta={beta}", x0=[10, 2], tol=0, max_steps=k)
+            for k in range(13)
+        )
+        x, y = np.transpose([run.x for run in runs])
+        lab.points(ax, "Twelve steps towards the origin", x.tolist(), {f"beta = {beta}": y})
+        left.append(np.hypot(x[-1], y[-1]))
+    lab.claim(
+        "Momentum gets nearer in as many steps",
+        f"distance {left[1]:.2f} against {left[0]:.2f}",
+        left[1] < left[0],
+    )
+
+
+def _judge_synthetic(lab: Lab, speedups: Any) -> None:
+    best = [BETAS[each] for each in speedups.argmax(axis=1)]
+    least = speedups[:, 1:].min()
+    lab.claim(
+        "Some beta up to 0.5 is faster on every system",
+        f"best speed-ups {listing(speedups.max(axis=1))}",
+        all(best),
+    )
+    lab.claim("Every beta up to 0.5 is faster on every system", f"least speed-up {least:.2f}", least > 1)
+    lab.claim(
+        "On the worst-conditioned system beta 0.5 is best, and about halves the steps",
+        f"best beta {listing(best, 'g')}; speed-up {speedups[-1, -1]:.2f}",
+        best[-1] == 0.5 and 1.7 < speedups[-1, -1] < 2.3,
+    )
+
+
+def figure_2(lab: Lab) -> None:
+    """Kaczmarz with momentum on Gaussian systems."""
+    m, widths = lab.pick((300, (100, 200, 250, 280, 290)), (100, (90,)))
+    rng, speedups = np.random.default_rng(0), []
+    for axes, n in zip(lab.panels(len(widths), 3), widths, strict=True):
+        A, z = rng.normal(size=(m, n)), rng.normal(size=n)
+        table = _compare(lab, "kaczmarz", A, A @ z, reference=z, tol=1e-10)
+        _row(lab, axes, f"{m} x {n}", table, _compare(lab, "kaczmarz", A, A @ z, tol=1e-5))
+        speedups.append(mean_steps(table)[0] / mean_steps(table))
+    _judge_synthetic(lab, np.array(speedups))
+
+
+def figure_3(lab: Lab) -> None:
+    """Coordinate descent with momentum on A = P'P."""
+    m, widths = lab.pick((500, (200, 300, 400, 430, 450)), (100, (90,)))
+    rng, speedups = np.random.default_rng(0), []
+    for axes, n in zip(lab.panels(len(widths), 3), widths, strict=True):
+        P, z = rng.normal(size=(m, n)), rng.normal(size=n)
+        # Least squares on P has the same iterates, and its residual is their error in the A norm.
+        table = _compare(lab, "coordinate-least-squares", P, P @ z, tol=1e-5)
+        _row(
+            lab,
+            axes,
+            f"P {m} x {n}",
+            table,
+            _compare(lab, "coordinate-descent", P.T @ P, P.T @ P @ z, tol=1e-5),
+        )
+        for ax in axes[:2]:
+            ax.set_ylabel("relative error in the A norm")
+        speedups.append(mean_steps(table)[0] / mean_steps(table))
+    _judge_synthetic(lab, np.array(speedups))
+
+
+def figure_4(lab: Lab) -> None:
+    """Kaczmarz with momentum on the matrices of LIBSVM data sets."""
+    clear, limit = ("mushrooms", "splice", "a9a", "ionosphere"), lab.pick(2 * 10**6, 50_000)
+    found = lab.data_sets(*lab.pick((*clear, "australian", "gisette", "madelon"), ("splice", "gisette")))
+    for axes, (name, (A, _)) in zip(lab.panels(len(found), 3) if found else (), found.items(), strict=True):
+        b = A @ np.random.default_rng(0).normal(size=A.shape[1])
+        best = np.linalg.lstsq(A.toarray(), b)[0]
+        table = _compare(lab, "kaczmarz", A, b, reference=best, tol=1e-8, max_steps=limit)
+        _row(lab, axes, name, table, _compare(lab, "kaczmarz", A, b, tol=1e-5, max_steps=limit))
+        curves = [row.curve() for row in table.rows]
+        level = 1.01 * max(curves[0].mean[-1], 1e-7)
+        steps = np.array([min(curve.at[curve.mean <= level], default=np.inf) for curve in curves])
+        speedup, beta = steps[0] / steps.min(), BETAS[steps.argmin()]
+        claim = f"On {name} the speed-up is {'plain (over 1.2)' if name in clear else 'slight (under 1.2)'}"
+        lab.claim(
+            claim, f"{speedup:.2f} at beta {beta}, to error {level:.0e}", (speedup > 1.2) == (name in clear)
+        )
+
+
+def figure_5(lab: Lab) -> None:
+    """Operations of momentum over those of stochastic momentum, with g entries a row."""
+    rng, shapes, theory, counted = (
+        np.random.default_rng(0),
+        lab.pick([(200, 100), (1000, 300)], [(200, 100)]),
+        [],
+        [],
+    )
+    methods = ["kaczmarz:beta=0.0001", "kaczmarz:beta=0.0001,momentum=stochastic"]
+    for ax, (m, n) in zip(lab.panels(1, len(shapes))[0], shapes, strict=True):
+        full, g, ratios = rng.normal(size=(m, n)), n // np.array([20, 10, 5, 3, 2, 1]), []
+        for entries in g:
+            A = full * (rng.random((m, n)).argsort(axis=1) < entries)
+            best = np.linalg.lstsq(A, A @ rng.normal(size=n))[0]
+            options = dict(reference=best, tol=1e-6 / (best @ best), trials=lab.pick(10, 2), seed=0)
+            heavy, light = mean_steps(gossip.compare(gossip.solve, A, A @ best, methods=methods, **options))
+            ratios.append(heavy * (4 * entries + 3 * n) / (light * (4 * entries + 1)))
+        series = {"measured": ratios, "1 + n / g": 1 + n / g, "1 + 0.75 n / g": 1 + 0.75 * n / g}
+        lab.points(ax, f"{m} x {n}", g.tolist(), series, xlabel="g", ylabel="ratio of operations")
+        theory += list(ratios / (1 + n / g))
+        counted += list(ratios / (1 + 0.75 * n / g))
+    for formula, shares in (
+        ("Theorem 8's 1 + n / g", theory),
+        ("1 + 0.75 n / g, as Table 6 implies", counted),
+    ):
+        close = min(shares) > 0.9 and max(shares) < 1.1
+        lab.claim(
+            f"The ratio is within 10% of {formula}", f"{min(shares):.2f} to {max(shares):.2f} of it", close
+        )
+
+
+def _consensus(lab: Lab, n: int) -> None:
+    networks = {"line": graphs.line(n), "cycle": graphs.cycle(n), "rgg": graphs.random_geometric(n, seed=0)}
+    methods, speedups = [f"mprg:beta={beta}" for beta in BETAS], []
+    for axes, (name, net) in zip(lab.panels(2, 3).T, networks.items(), strict=True):
+        table = gossip.compare(gossip.average, net, methods=methods, trials=lab.pick(10, 3), seed=0)
+        lab.curves(axes[0], f"{name}, {n} nodes", table, labels=LABELS)
+        lab.curves(axes[1], f"{name}, by time", table, "seconds", LABELS)
+        speedups.append(mean_steps(table)[0] / mean_steps(table))
+    *_, usual, high = np.transpose(speedups)
+    lab.claim("beta 0.4 is faster on the line, cycle and rgg", f"speed-ups {listing(usual)}", usual.min() > 1)
+    lab.claim(
+        "beta 0.5 is better still on the line and cycle",
+        f"speed-ups {listing(high)}",
+        (high > usual)[:2].all(),
+    )
+
+
+def figure_6(lab: Lab) -> None:
+    """Gossip with momentum on 100 nodes."""
+    _consensus(lab, lab.pick(100, 50))
+
+
+def figure_7(lab: Lab) -> None:
+    """Gossip with momentum on 200 nodes."""
+    _consensus(lab, lab.pick(200, 60))
+
+
+def table_7(lab: Lab) -> None:
+    """The condition numbers of the line and the cycle."""
+    networks = [build(n) for build in (graphs.line, graphs.cycle) for n in (100, 200)]
+    printed, inverse = (
+        np.array([1013, 4052, 253, 1013]),
+        1 / np.array([graphs.algebraic_connectivity(net) for net in networks]),
+    )
+    series = {
+        "printed": printed,
+        "1 / l2": inverse,
+        "2m / l2": inverse * [2 * net.n_edges for net in networks],
+    }
+    lab.points(
+        lab.panels(1, 1)[0, 0],
+        "Table 7",
+        ["line 100", "line 200", "cycle 100", "cycle 200"],
+        series,
+        yscale="log",
+    )
+    for name in ("2m / l2", "1 / l2"):
+        lab.claim(
+            f"1013, 4052, 253, 1013 are {name}",
+            listing(series[name], ".1f"),
+            np.allclose(series[name], printed, atol=1),
+        )
+
+
+EXPERIMENTS = [figure_1, figure_2, figure_3, figure_4, figure_5, figure_6, figure_7, table_7]

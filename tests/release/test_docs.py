@@ -1,0 +1,56 @@
+"""The examples in the README and the manual."""
+
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+from sklearn.datasets import dump_svmlight_file
+
+ROOT = Path(__file__).resolve().parents[2]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+COMMANDS = {line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()}
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_examples(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec("\n".join(blocks(page, "python")), {})
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "line", sorted(line for line in COMMANDS if re.match("(scripts/)?gossip (?!reproduce all)", line))
+)
+def test_commands(line, cli, write):
+    rng = np.random.default_rng(0)
+    write("source,target\nnorth,centre\ncentre,south\n", "links.csv")
+    write("node,temperature\nnorth,4\ncentre,7\nsouth,13\n", "readings.csv")
+    X = rng.normal(size=(4200, 3))
+    scipy.io.mmwrite("A.mtx", X[:20])
+    np.savetxt("b.csv", X[:20].sum(axis=1))
+    dump_svmlight_file(X, np.sign(X[:, 0] + rng.normal(size=4200)), "train.libsvm")
+    for name in ("wine.csv", "held-out.csv"):
+        pd.DataFrame(X[:200], columns=["acid", "sugar", "quality"]).to_csv(name, index=False)
+    assert cli(*shlex.split(line, comments=True)[1:]).status == 0
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w-]", "", each.lower().replace(" ", "-")) for each in headings]

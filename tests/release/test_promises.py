@@ -1,0 +1,68 @@
+"""What every later release must keep."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import gossip
+from tests.release.surface import PINNED, surface
+
+RUNS = Path(__file__).with_name("format1")
+OUTCOME = "method status converged steps error seconds seed message job"
+
+
+def test_the_public_surface_is_the_pinned_one():
+    assert surface() == set(json.loads(PINNED.read_text()))
+
+
+@pytest.mark.parametrize(
+    ("words", "keys"),
+    [
+        ("average karate", f"{OUTCOME} mean drift messages nodes edges"),
+        ("average karate --trials 2", "job seed interrupted rows nodes edges"),
+        ("solve a.csv b.csv", f"{OUTCOME} residual shape"),
+        ("solve a.csv b.csv --trials 2", "job seed interrupted rows shape"),
+        ("fit a.csv --test a.csv", f"{OUTCOME} objective intercept coefficients train test shape"),
+        (
+            "graph karate",
+            "nodes edges components largest_component min_degree mean_degree max_degree "
+            "algebraic_connectivity best_beta diverging_beta predicted_exchanges exact",
+        ),
+    ],
+)
+def test_json_keys(cli, write, words, keys):
+    write("1,2.5\n3,4\n5,9\n", "a.csv")
+    write("3.5\n7\n14\n", "b.csv")
+    found = cli(*words.split(), "--json").json
+    assert set(found) == set(keys.split())
+    if "--trials" in words:
+        assert set(found["rows"][0]) >= {
+            "method",
+            "steps",
+            "seconds",
+            "speedup",
+            "converged",
+            "error",
+            "trials",
+        }
+
+
+@pytest.mark.parametrize("job", ["average", "solve", "fit"])
+def test_a_run_of_format_1_opens_whole_and_repeats(job):
+    saved, written = gossip.load(RUNS / job), json.loads((RUNS / job / "run.json").read_text())
+    for name, value in written["outcome"].items():
+        np.testing.assert_equal(getattr(saved, name), value)
+    again = getattr(gossip, job)(**saved.inputs)
+    assert again.x == pytest.approx(saved.x, abs=1e-10)
+    assert again.trace.steps.tolist() == saved.trace.steps.tolist()
+    assert again.trace.error == pytest.approx(saved.trace.error, rel=1e-6)
+
+
+def test_a_comparison_and_a_minimisation_of_format_1_open_whole():
+    table = gossip.load(RUNS / "compare")
+    again = gossip.compare(gossip.average, **table.inputs)
+    assert [row.error for row in again.rows] == pytest.approx([row.error for row in table.rows])
+    saved = gossip.load(RUNS / "minimize")
+    assert gossip.minimize(**saved.inputs | {"gradient": lambda x, i: x - i}).x == pytest.approx(saved.x)
