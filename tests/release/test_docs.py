@@ -18,7 +18,13 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-COMMANDS = {line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()}
+COMMANDS = {
+    line.partition("#")[0].strip()
+    for page in PAGES
+    for block in blocks(page, "sh")
+    for line in block.splitlines()
+}
+COMMANDS.remove("gossip average cycle:12 --engine ray --workers each")  # the tests of Ray's session run it
 
 
 @pytest.mark.parametrize(
@@ -43,7 +49,7 @@ def test_commands(line, cli, write):
     dump_svmlight_file(X, np.sign(X[:, 0] + rng.normal(size=4200)), "train.libsvm")
     for name in ("wine.csv", "held-out.csv"):
         pd.DataFrame(X[:200], columns=["acid", "sugar", "quality"]).to_csv(name, index=False)
-    assert cli(*shlex.split(line, comments=True)[1:]).status == 0
+    assert cli(*shlex.split(line)[1:]).status == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
