@@ -14,14 +14,14 @@ _DENSE_NODES = 300
 _RESISTANCE_NODES = 2000
 
 
-def algebraic_connectivity(network: Any) -> float:
+def algebraic_connectivity(net: Any) -> float:
     """The second smallest eigenvalue of the network's Laplacian: 0 if it is disconnected or one node.
 
     >>> from graphs import complete
     >>> round(algebraic_connectivity(complete(5)), 9)
     5.0
     """
-    network = as_network(network)
+    network = as_network(net)
     if network.n_nodes == 1 or len(network.component_sizes()) > 1:
         return 0.0
     if "_connectivity" not in vars(network):  # a network never changes, so this is worked out once

@@ -83,7 +83,7 @@ class Faults(Method):
                 [np.ldexp(size, -frame.exponents) for size in (self.noise, self.quantum)] + [frame.centre]
             )
         distorts = bool(self.noise or self.quantum)
-        own = (self.fail, self.loss, self.sleep), spells, keys, units, distorts, np.zeros((3, length))
+        own = (self.fail, self.loss, self.sleep), spells, keys, units, distorts, np.zeros((2, length))
         talk = _talk_over_failing_links if rule.talk is talk_over_links else _talk_with_faults
         return rule._replace(talk=talk, faults=own), np.column_stack([state, np.arange(n), np.zeros(n)])
 

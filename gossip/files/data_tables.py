@@ -1,5 +1,6 @@
 """A table as a data set: its target, its numeric columns, and its text columns encoded."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,6 +18,7 @@ from graphs.network import counted
 TARGET_NAMES = ("target", "label", "class", "y")
 _NO_TEXT = ("", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "?")  # "None" may be a category
 _FEW_LEVELS = 20
+_AMOUNT = re.compile(r"-?[$€£¥] ?-?\d[\d.,' ]*|-?\d[\d.,' ]*([%$€£¥°]\w?| [^\W\d]{1,3})")
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,10 @@ def _gaps(cells: NDArray[Any], text: bool) -> NDArray[np.bool_]:
 
 
 def _is_numeric(sheet: Sheet, column: int) -> bool:
-    return sheet.select(np.flatnonzero(~_gaps(sheet.cells[:, column], False))[:100]).is_numeric(column)
+    """Amounts such as $5 or 12 kg count as numbers, so that they are refused and not taken for categories."""
+    some = sheet.select(np.flatnonzero(~_gaps(sheet.cells[:, column], False))[:100])
+    amounts = {cell for cell in some.cells[:, column].tolist() if _AMOUNT.fullmatch(cell)}
+    return some.is_numeric(column) or len(amounts) > len(some.cells) / 2
 
 
 def _feature_columns(sheet: Sheet, aside: set[int]) -> tuple[list[int], set[int]]:

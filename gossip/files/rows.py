@@ -17,6 +17,7 @@ from gossip.files.text import fault, require_room
 Row = tuple[int, list[str]]
 SPACES = " "
 _COMMENT = ("#", "%", "//")
+_CELL_ERRORS = ("#DIV/0!", "#N/A", "#VALUE!", "#REF!", "#NAME?", "#NUM!", "#NULL!")
 _NAMED = {"tab": "\t", "\\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
 # A quoted cell, a dictionary as NetworkX writes it after an edge, a comment, or a bare word.
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\{.*\})|#(?:\s.*)?$|(\S+)')
@@ -40,7 +41,7 @@ class TextRows:
         self.comments = []
         for number, line in enumerate(io.StringIO(self.text), 1):
             bare = line.lstrip()
-            if bare.startswith(_COMMENT):
+            if bare.startswith(_COMMENT) and not bare.startswith(_CELL_ERRORS):
                 self.comments.append((number, bare.lstrip("#%/").strip()))
             elif bare:
                 yield number, line

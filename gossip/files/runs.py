@@ -23,21 +23,21 @@ FORMAT = 1
 _INDEX = "run.json"
 
 
-def save(run: Result | Table, folder: str | Path) -> None:
+def save(result: Result | Table, folder: str | Path) -> None:
     """Save a result or a table, with what is needed to repeat it, as a folder of JSON and CSV files.
 
     The folder appears whole or not at all. It may be new, empty, or an earlier saved run, which is
     replaced. Files that `save` did not write are never overwritten or removed.
     """
-    if not isinstance(run, Result | Table):
-        raise InputError(f"save takes a result or a table, not {type(run).__name__}")
+    if not isinstance(result, Result | Table):
+        raise InputError(f"save takes a result or a table, not {type(result).__name__}")
     target = Path(folder).expanduser().resolve()
     earlier = check_destination(folder)
     with reporting(target):
         draft = beside(target)
         draft.mkdir()
         try:
-            _write(run, draft)
+            _write(result, draft)
             _swap(draft, target, earlier)
         finally:
             shutil.rmtree(draft, ignore_errors=True)

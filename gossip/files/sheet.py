@@ -199,6 +199,8 @@ def parse_sheet(
         notice(f"{path}: skipped {counted(len(inside), 'comment line')} in the table, from line {inside[0]}")
     above = tuple(comment for number, comment in comments if number < lines[0])
     filled = (cells != "").any(axis=0)
+    if not np.trim_zeros(filled).all():
+        notice(f"{path}: skipped the empty column {filled.argmax() + np.trim_zeros(filled).argmin() + 1}")
     return Sheet(path, cells if filled.all() else cells[:, filled], lines, dialect.decimal, delimiter, above)
 
 

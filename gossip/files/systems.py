@@ -45,7 +45,10 @@ def read_matrix(
     top = sheet.cells[0].tolist()
     if header is None and len(sheet.cells) > 1 and len(top) > 2 and top == list(map(str, range(len(top)))):
         raise sheet.fault(0, "this could be a row, or the columns' numbers; give --header or --no-header")
-    sheet = sheet.headed((top[0] == "" or all(map(is_word, top))) if header is None else header)
+    names = top[1:] if top[0] == "" else top  # pandas leaves the corner empty
+    numbered = top[0] == "" and names == list(map(str, range(len(names))))
+    words = all(is_word(name) and name[0] != "#" for name in names)
+    sheet = sheet.headed((numbered or words) if header is None else header)
     labelled = sheet.width > 1 and (sheet.names[:1] == ("",) or all(map(is_word, sheet.cells[:100, 0])))
     if labelled:
         notice(f"{file}: took the first column as the rows' names")

@@ -19,11 +19,11 @@ __all__ = ["plot"]
 _KINDS = ("steps", "seconds", "network")
 
 
-def plot(subject: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axes:
+def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axes:
     """Draw a result, a table or a network, and return the axes.
 
     Args:
-        subject: What to draw.
+        result: What to draw.
         ax: Where to draw. By default a new pyplot figure.
         kind: `"steps"` (the default) or `"seconds"` for the error against that; a table shows the mean
             over its trials, and their range as a band. `"network"` colours a result's nodes by their
@@ -31,21 +31,21 @@ def plot(subject: Any, ax: Axes | None = None, *, kind: str | None = None) -> Ax
     """
     if kind not in (None, *_KINDS):
         raise InputError(unknown("kind of plot", kind, _KINDS))
-    if not isinstance(subject, Result | Table):
+    if not isinstance(result, Result | Table):
         with as_input_error("plot takes a result, a table or a network: "):
-            subject = as_network(subject)
-    elif kind == "network" and (isinstance(subject, Table) or subject.job != "average"):
+            result = as_network(result)
+    elif kind == "network" and (isinstance(result, Table) or result.job != "average"):
         raise InputError("only a single run of `average` has values to colour a network by")
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.figure(layout="constrained").add_subplot()
-    if isinstance(subject, Result) and kind == "network":
-        draw_network(ax, subject.inputs["net"], subject.x, scale=subject.inputs["values"])
-    elif isinstance(subject, Result | Table):
-        draw_curves(ax, subject, "seconds" if kind == "seconds" else "steps")
+    if isinstance(result, Result) and kind == "network":
+        draw_network(ax, result.inputs["net"], result.x, scale=result.inputs["values"])
+    elif isinstance(result, Result | Table):
+        draw_curves(ax, result, "seconds" if kind == "seconds" else "steps")
     else:
-        draw_network(ax, subject)
+        draw_network(ax, result)
     return ax
 
 

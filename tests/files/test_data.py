@@ -71,6 +71,8 @@ def test_arrays(tmp_path):
         ("1 1000000000000:1\n", None, "too large"),
         ("1 1:1\nNA 1:2\n", None, "line 2.*label"),
         (TABLE, None, "--target: size, town, price"),
+        ("size,price\n1,$10\n2,$20\n3,$35\n", "price", r"line 2.*'\$10'"),
+        (TABLE.replace("2.5", "#DIV/0!"), "price", "line 3.*#DIV"),
         (TABLE, "prize", "Did you mean 'price'"),
         (TABLE.replace("2.5", "about 2"), "price", "line 3.*'about 2'"),
     ],

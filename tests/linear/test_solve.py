@@ -116,6 +116,11 @@ def test_matrix_files(write, content):
     assert scipy.sparse.csr_array(read_matrix(write(content))).toarray().tolist() == [[150, -2], [-2, 0]]
 
 
+def test_a_gap_in_the_corner_is_no_header(write):
+    with pytest.raises(InputError, match=r"line 1.*empty"):
+        read_matrix(write(",2.5,0\n1,2,3\n4,5,6\n"))
+
+
 def test_an_indefinite_matrix_is_caught():
     with pytest.warns(ConvergenceWarning, match="not positive definite"):
         assert solve([[1, 2], [2, 1]], [1, 0], "coordinate-descent").status == "diverged"
