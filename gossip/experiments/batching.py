@@ -155,7 +155,7 @@ def figure_3(lab: Lab) -> None:
     _ratios(lab, right, "Over uniform at the same size", steps, uniform)
     for key, each in steps.items():
         lab.claim(
-            f"Weighting by {key} norms needs fewer steps at every size",
+            f"Weighting ({key}) needs fewer steps at every size",
             f"ratios {listing(each / uniform)}",
             (each < uniform).all(),
         )
@@ -184,10 +184,7 @@ def figure_5(lab: Lab) -> None:
     table = _table("varied", lab.quick, f"{IN_ORDER},norms=power")
     lab.curves(axes[0], "Norms by the power method", table, labels=LABELS)
     # For each batch a Gram matrix and the power method's rounds on it; then two products a step.
-    flops = (
-        m / size * 2 * size**2 * (n + np.log(100 * size) * 100) * (size > 1)
-        + mean_steps(table) * 4 * size * n
-    )
+    flops = m / size * 2 * size**2 * (n + np.log(100 * size) * 100) + mean_steps(table) * 4 * size * n
     for ax, title, count in zip(
         axes[1:], ("A core for each row", "One core"), (flops / size, flops), strict=True
     ):

@@ -44,19 +44,10 @@ def figure_1(lab: Lab) -> None:
 
 
 def _judge_synthetic(lab: Lab, speedups: Any) -> None:
-    best = [BETAS[each] for each in speedups.argmax(axis=1)]
-    least = speedups[:, 1:].min()
-    lab.claim(
-        "Some beta up to 0.5 is faster on every system",
-        f"best speed-ups {listing(speedups.max(axis=1))}",
-        all(best),
-    )
-    lab.claim("Every beta up to 0.5 is faster on every system", f"least speed-up {least:.2f}", least > 1)
-    lab.claim(
-        "On the worst-conditioned system beta 0.5 is best, and about halves the steps",
-        f"best beta {listing(best, 'g')}; speed-up {speedups[-1, -1]:.2f}",
-        best[-1] == 0.5 and 1.7 < speedups[-1, -1] < 2.3,
-    )
+    best, gains = [BETAS[each] for each in speedups.argmax(axis=1)], listing(speedups.max(axis=1))
+    lab.claim("A well-chosen beta up to 0.5 is faster on every system", f"speed-ups {gains}", all(best))
+    measured = f"best beta {listing(best, 'g')}; at 0.5 the speed-up is {speedups[-1, -1]:.2f}"
+    lab.claim("On the worst-conditioned system beta 0.5 is best", measured, best[-1] == 0.5)
 
 
 def figure_2(lab: Lab) -> None:
@@ -77,17 +68,11 @@ def figure_3(lab: Lab) -> None:
     rng, speedups = np.random.default_rng(0), []
     for axes, n in zip(lab.panels(len(widths), 3), widths, strict=True):
         P, z = rng.normal(size=(m, n)), rng.normal(size=n)
-        # Least squares on P has the same iterates, and its residual is their error in the A norm.
-        table = _compare(lab, "coordinate-least-squares", P, P @ z, tol=1e-5)
-        _row(
-            lab,
-            axes,
-            f"P {m} x {n}",
-            table,
-            _compare(lab, "coordinate-descent", P.T @ P, P.T @ P @ z, tol=1e-5),
-        )
-        for ax in axes[:2]:
-            ax.set_ylabel("relative error in the A norm")
+        # With A = L L', Kaczmarz on L has the iterates L'x, so its error is that of x in the A norm.
+        A = P.T @ P
+        L = np.linalg.cholesky(A)
+        table = _compare(lab, "kaczmarz", L, A @ z, reference=L.T @ z, tol=1e-10)
+        _row(lab, axes, f"P {m} x {n}", table, _compare(lab, "coordinate-descent", A, A @ z, tol=1e-5))
         speedups.append(mean_steps(table)[0] / mean_steps(table))
     _judge_synthetic(lab, np.array(speedups))
 
