@@ -123,7 +123,7 @@ def summarise(groups: Sequence[Sequence[Outcome]]) -> tuple[Row, ...]:
             objective=_median(trials, "objective"),
             messages=None
             if trials[0].messages is None
-            else round(median(each.messages or 0 for each in trials)),
+            else 2 * round(median(each.messages or 0 for each in trials) / 2),
             trials=tuple(trials),
         )
         rows.append(row)

@@ -26,6 +26,7 @@ def _row(lab: Lab, axes: Any, name: str, errors: gossip.Table, residuals: gossip
 def figure_1(lab: Lab) -> None:
     """Kaczmarz with and without momentum between two lines."""
     A, ax, left = np.array([[0.0, 1], [-0.4, 1]]), lab.panels(1, 1)[0, 0], []
+    ax.set_aspect("equal")
     for slope in (0, 0.4):
         ax.axline((0, 0), slope=slope, color="0.6", linewidth=0.8)
     for beta in (0, 0.3):

@@ -30,7 +30,7 @@ _CEILING = 1e2  # a diverged run leaves the picture instead of flattening the ot
 
 
 def _draw_slopes(ax: Axes, table: Table, lines: Sequence[Line2D]) -> None:
-    """For prg and mprg, a thin line a little below the end of each curve, with the slope of its rate."""
+    """For prg and mprg, a thin line that carries each curve on with the slope of its rate."""
     network = table.inputs["net"]
     if table.inputs.get("faults") or "schedule" in table.inputs or not 0 < network.n_edges <= QUICK_EDGES:
         return
@@ -42,7 +42,7 @@ def _draw_slopes(ax: Axes, table: Table, lines: Sequence[Line2D]) -> None:
             and row.converged == 1
             and 0 < (rate := predicted_rate(protocol, rates)) < 1
         ):
-            segments.append([(0.6 * end, error / 8 / rate ** (0.4 * end)), (end, error / 8)])
+            segments.append([(end, error), (end + np.log(0.01) / np.log(rate), error / 100)])
             colours.append(line.get_color())
     if segments:
         label = "predicted slope" if rates.exact else "estimated slope"
@@ -75,6 +75,8 @@ def draw_curves(ax: Axes, run: Result | Table, against: Literal["steps", "second
     ax.set_ylabel(_ERRORS.get(run.job, _DISTANCE) if run.inputs.get("reference") is None else _DISTANCE)
     if against == "steps":
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    else:
+        ax.locator_params(axis="x", nbins=5)
     ax.grid(alpha=0.25, linewidth=0.6)
     ax.spines[["top", "right"]].set_visible(False)
     trials = max((len(row.trials) for row in rows), default=0)
