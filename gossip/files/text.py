@@ -16,7 +16,7 @@ from gossip.core.errors import InputError, notice
 from graphs.limits import require_memory
 
 MAX_BYTES = 4 * 10**9  # after unpacking
-_MEMORY_PER_BYTE = 16  # what parsing takes at its peak
+_MEMORY_PER_BYTE = 24  # what parsing takes at its peak
 _PACKINGS: dict[bytes, Callable[[Any], Any]] = {
     rb"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
