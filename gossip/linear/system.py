@@ -63,7 +63,7 @@ class Solver(Stepper):
             else system.A.entries * (_SAMPLE * 8 / m if self._sampled else 2)
         )
         self.epoch = math.ceil((2 * check_cost + 10_000) / (step_cost + 20))
-        self._rng, self._correction = np.random.default_rng(stream_key(seed, "checks")), 1.0
+        self._rng = np.random.default_rng(stream_key(seed, "checks"))
         self._unit = max(norm(system.b), norm(system.first_residual)) or 1.0
         self._mark, self._cause = (0, system.x0, 1.0), ""
 
@@ -85,7 +85,7 @@ class Solver(Stepper):
         if system.reference is not None:
             ratio = norm(x - system.reference) / (norm(system.x0 - system.reference) or 1.0)
             return ratio * ratio
-        estimate = 0.0
+        estimate = None
         if self._sampled and not exact:
             rows = self._rng.integers(len(system.b), size=_SAMPLE)
             estimate = (
@@ -93,11 +93,13 @@ class Solver(Stepper):
                 * math.sqrt(len(system.b) / _SAMPLE)
                 / self._unit
             )
-            if not estimate * self._correction <= tol / 1.2:
-                return max(estimate * self._correction, 1.01 * tol) if estimate < math.inf else math.inf
+            if not estimate <= tol / 1.2:
+                return max(estimate, 1.01 * tol) if estimate < math.inf else math.inf
         residual = system.residual(x)
         error = norm(residual) / self._unit
-        self._correction = error / estimate if estimate else self._correction  # a sample can miss heavy rows
+        if estimate is not None and error > max(3 * estimate, tol):
+            # The residual lies in a few rows, which samples miss. So check all rows, less often.
+            self._sampled, self.epoch = False, self.epoch * len(residual) // (4 * _SAMPLE)
         if self.method.least_squares and error > tol:
             slope = norm(system.A.adjoint_times(residual / norm(residual))) / (system.size or 1)
             return min(error, slope)
@@ -131,7 +133,8 @@ class Solver(Stepper):
             causes += ["beta is too large"] * bool(self.method.beta) or ["omega is too large"] * (not causes)
             return f"Most likely {' or '.join(causes)}."
         if status == "max_steps":
-            return (
-                "Raise the step limit or try beta=0.5. On an ill-conditioned system, SciPy's lsqr is faster."
+            advice = "Raise the step limit, or try beta=0.5; SciPy's lsqr is faster if A is ill-conditioned."
+            return advice + " An inconsistent system needs extended-kaczmarz." * (
+                not self.method.least_squares
             )
         return self._cause if status == "stalled" else ""

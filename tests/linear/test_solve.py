@@ -68,6 +68,14 @@ def test_on_a_tall_map_converged_rests_on_every_row(tmp_path):
         assert not solve(mapped, b, max_steps=5000, seed=0).converged
 
 
+def test_a_residual_that_samples_miss_is_traced_in_full():
+    tall = np.random.default_rng(0).normal(size=(20_000, 3)) * [1, 1, 0]
+    tall[7] = 0, 0, 0.5
+    result = solve(tall, tall.sum(axis=1), seed=0)
+    assert result.x == pytest.approx(1)
+    assert result.trace.error[-2] == pytest.approx(0.5 / np.linalg.norm(tall.sum(axis=1)))
+
+
 def test_momentum_halves_the_steps_on_an_ill_conditioned_system():
     matrix = np.random.default_rng(0).normal(size=(300, 280))
     options = dict(reference=np.ones(280), tol=1e-10, trials=2, seed=0)
