@@ -40,7 +40,17 @@ def main(extra: str = "") -> None:
     if stamp not in installed:
         installed = [stamp]
         run(find_python(), "-m", "venv", VENV)
-    run(python, "-m", "pip", "install", "-c", "constraints.txt", "-e", f".[{extra}]" if extra else ".")
+    run(
+        python,
+        "-m",
+        "pip",
+        "install",
+        "--no-compile",
+        "-c",
+        "constraints.txt",
+        "-e",
+        f".[{extra}]" if extra else ".",
+    )
     record.write_text(" ".join([*installed, extra]))
 
 

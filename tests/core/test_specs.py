@@ -26,7 +26,7 @@ def test_case_and_spaces_do_not_matter():
     [
         ("mpgr", "Did you mean 'mprg'"),
         ("mprg:bta=0.3", "Did you mean 'beta'"),
-        ("mprg:beta=1", "beta must be a number in"),
+        ("mprg:beta=1", "beta must be auto or a number in"),
         ("mprg:beta=nan", "beta must be"),
         ("prg:omega=2", "omega must be"),
         ("mprg:0.4", "name=value"),

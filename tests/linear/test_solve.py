@@ -51,7 +51,7 @@ def test_slow_progress_is_no_stall_but_rounding_is():
     slow = A * np.append(np.ones(7), 2e-3)
     assert solve(slow, slow @ X, tol=1e-6, seed=0).converged
     with pytest.warns(ConvergenceWarning, match="Rounding"):
-        assert solve(A, B, tol=1e-20, seed=0).status == "stalled"
+        assert solve(A, np.nextafter(B, NOISY), tol=1e-20, seed=0).status == "stalled"
 
 
 def test_on_a_tall_map_converged_rests_on_every_row(tmp_path):

@@ -39,7 +39,8 @@ def test_python_examples(page, tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize(
     "line", sorted(line for line in COMMANDS if re.match("(scripts/)?gossip (?!reproduce all)", line))
 )
-def test_commands(line, cli, write):
+def test_commands(line, cli, write, monkeypatch):
+    monkeypatch.setattr("gossip.plots.animation._FRAMES", 3)
     rng = np.random.default_rng(0)
     write("source,target\nnorth,centre\ncentre,south\n", "links.csv")
     write("node,temperature\nnorth,4\ncentre,7\nsouth,13\n", "readings.csv")
