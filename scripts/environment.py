@@ -45,7 +45,6 @@ def main(extra: str = "") -> None:
         "-m",
         "pip",
         "install",
-        "--no-compile",
         "-c",
         "constraints.txt",
         "-e",

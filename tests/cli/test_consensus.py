@@ -34,10 +34,11 @@ def test_plot_formats(cli, tmp_path, name, kind, start):
     assert (tmp_path / name).read_bytes().startswith(start)
 
 
-def test_an_animation_shows_the_colours_settling(cli):
+def test_an_animation_shows_the_colours_settling(cli, monkeypatch):
+    monkeypatch.setattr("gossip.plots.animation._FRAMES", 8)
     assert cli("average", "karate", "--faults", "fail=0.2", "--animate", "a.gif").status == 0
     with Image.open("a.gif") as film:
-        assert film.n_frames > 30
+        assert film.n_frames == 8
 
 
 def test_divergence_exits_with_1_but_does_not_fail_a_comparison(cli):

@@ -2,12 +2,12 @@
 
 import json
 import os
+import pty
 import shutil
 import signal
 import socket
 import subprocess
 import sys
-import time
 import uuid
 from contextlib import suppress
 
@@ -36,13 +36,6 @@ def marked(env):
             if process.environ().get("GOSSIP_TEST_MARK") == env["GOSSIP_TEST_MARK"]:
                 found.append(process)
     return found
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 90
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.1)
 
 
 # With only loopback, any attempt on another address finds no route, and the kernel counts those.
@@ -108,20 +101,22 @@ def test_twelve_nodes_are_twelve_actors(env):
 
 
 def test_ctrl_c_keeps_the_partial_result_and_ends_ray(env):
-    def busy():
-        with suppress(psutil.Error):
-            return any("ray::Host" in each.name() and each.cpu_times().user > 5 for each in marked(env))
-
+    screen, terminal = pty.openpty()
     with subprocess.Popen(
         [*GOSSIP, "line:20000", "--workers", "2"],
-        env=env,
+        env=env | {"TERM": "xterm", "COLUMNS": "150"},
         stdout=subprocess.PIPE,
+        stderr=terminal,
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        wait_for(busy)
+        os.close(terminal)
+        shown = b""
+        while b" left" not in shown:  # the progress bar
+            shown += os.read(screen, 4096)
         os.killpg(process.pid, signal.SIGINT)  # as a terminal does
         found = json.loads(process.communicate(timeout=60)[0])
+    os.close(screen)
     assert (process.returncode, found["status"], found["cluster"]["restarts"]) == (130, "interrupted", 0)
 
 
