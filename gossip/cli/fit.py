@@ -41,6 +41,8 @@ def fit(arguments: SimpleNamespace) -> int:
             raise InputError(f"squared loss needs numbers, not {data.y[0].item()!r}; give --loss logistic")
         loss = "logistic"
         notice("the target is text, so the loss is logistic")
+    elif arguments.loss is None and len(np.unique(data.y)) == 2:
+        notice("the target has two values, and the loss is squared; --loss logistic classifies")
     standardize = bool(data.recipe) if arguments.standardize is None else arguments.standardize
     options = dict(loss=loss, l2=arguments.l2, intercept=arguments.intercept, standardize=standardize)
     run = command.run(gossip.fit, data.X, data.y, sample_weight=data.weights, **options)

@@ -7,7 +7,7 @@ import graphs
 from gossip.cli.inputs import heading, load_problem, short_name, takes_seed
 from gossip.cli.outputs import check_plot, print_fields, print_json, refuse_overwriting_input, write_plot
 from gossip.cli.terminal import say
-from gossip.consensus import MPRG, PROTOCOLS
+from gossip.consensus import MPRG, PROTOCOLS, SMPRG
 from gossip.consensus.cost import predicted_rate
 from gossip.consensus.rates import Rates, exchanges_for
 from gossip.core.errors import listed, notice
@@ -78,6 +78,8 @@ def _predictions(network: graphs.Network) -> dict[str, Any]:
     rates = Rates(network)
     best = rates.best_beta(1.0)
     methods = {name: kind() for name, kind in PROTOCOLS.items()} | {"mprg:beta=auto": MPRG(beta=best)}
+    del methods["smprg"]  # as published it never reaches the mean
+    methods["smprg:conserve=true"] = SMPRG(conserve=True)
     counts = {
         name: exchanges_for(predicted_rate(method.resolve(network), rates), _TOL)
         for name, method in sorted(methods.items())

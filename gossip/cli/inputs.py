@@ -39,6 +39,8 @@ def load_problem(arguments: SimpleNamespace, seed: int) -> tuple[Network, Any]:
         notice(f"kept the largest component: {network.n_nodes:,} of {whole.n_nodes:,} nodes")
     if arguments.values is None:
         return network, None
+    if arguments.header is not None:
+        notice("--header and --no-header apply to GRAPH, not to --values")
     from gossip.files.sheet import Dialect
     from gossip.files.values import read_values
 

@@ -40,4 +40,4 @@ def reproduce(names: list[str], out: Path, quick: bool, data: Path | None) -> No
         if lab.figure:
             with replacing(out / f"{name}.png") as draft:
                 save_figure(lab.figure, draft, name, 110)
-    say(f"wrote the figures, numbers and claims in {out}")
+    say(f"wrote the results in {out}")

@@ -77,7 +77,9 @@ class Table:
         messages = ["The comparison was interrupted; it holds the trials run so far."] * self.interrupted
         for row in self.rows:
             if missed := [trial.message for trial in row.trials if trial.message]:
-                messages.append(f"{missed[0]} ({len(missed)} of {len(row.trials)} trials did not converge.)")
+                messages.append(
+                    f"{missed[0]} ({len(missed)} of {len(row.trials)} trials; this is the first.)"
+                )
         return messages
 
     def __str__(self) -> str:

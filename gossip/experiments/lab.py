@@ -68,7 +68,13 @@ class Lab:
             if files:
                 found[name] = gossip.read_data(min(files, key=lambda path: (len(path.name), path)))
             else:
-                self.findings.append(Finding(f"The data set {name}", "not in the --data folder", "not run"))
+                self.findings.append(
+                    Finding(
+                        f"The data set {name}",
+                        "not in the --data folder" if self.data_folder else "give its folder as --data",
+                        "not run",
+                    )
+                )
         return found
 
 

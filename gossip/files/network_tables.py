@@ -42,7 +42,9 @@ def table_network(sheet: Sheet, weight: str | None, format: str | None, header: 
     labelled_twice = sheet.cells[0, 0] == "" and np.isin(sheet.cells[0, 1:], sheet.cells[1:99, 0]).sum() > 1
     if format == "matrix" or (format is None and labelled_twice):
         raise fault(
-            sheet.path, "an adjacency matrix must be square, with the same labels on rows and columns"
+            sheet.path,
+            "an adjacency matrix must be square, with the same labels on rows and columns; "
+            "for an edge list, give --format edges",
         )
     return _edge_list(sheet, weight, header, insist=format == "edges")
 
@@ -135,6 +137,8 @@ def _edge_header(sheet: Sheet) -> bool:
         return True
     if len(rest) == 0:
         return False
+    if top[:2] == ["0", "1"] and not any(map(is_number, rest[:100].flat)):
+        return True  # pandas numbers columns that have no names
     if (
         sheet.width == 2
         and len(rest) > 2

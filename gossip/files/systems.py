@@ -9,8 +9,13 @@ import numpy as np
 from gossip.core.errors import InputError, notice
 from gossip.files.matrices import OPENING, only_array, read_any, read_matrix_market
 from gossip.files.numbers import is_word
-from gossip.files.sheet import Dialect, locate, parse_sheet
+from gossip.files.sheet import Dialect, Sheet, locate, parse_sheet
 from graphs.limits import require_memory
+
+
+def _unlike(numbering: list[str], sheet: Sheet) -> bool:
+    """Whether 0, 1, ... may be pandas's header. A short one is, if all below it is written with decimals."""
+    return len(numbering) > 2 or all("." in cell or "," in cell for cell in sheet.cells[1:100].flat)
 
 
 def read_matrix(
@@ -43,7 +48,12 @@ def read_matrix(
         return matrix.tocsr() if hasattr(matrix, "tocsr") else matrix
     sheet = parse_sheet(file, content, page, Dialect(delimiter, decimal, encoding), ())
     top = sheet.cells[0].tolist()
-    if header is None and len(sheet.cells) > 1 and len(top) > 2 and top == list(map(str, range(len(top)))):
+    if (
+        header is None
+        and len(sheet.cells) > 1
+        and top == list(map(str, range(len(top))))
+        and _unlike(top, sheet)
+    ):
         raise sheet.fault(0, "this could be a row, or the columns' numbers; give --header or --no-header")
     names = top[1:] if top[0] == "" else top  # pandas leaves the corner empty
     numbered = top[0] == "" and names == list(map(str, range(len(names))))

@@ -39,6 +39,8 @@ def read_values(
         labels = list(whole.labels)
     else:
         labels = _labels(sheet, label_column)
+        if sheet.names and plain_name(sheet.names[label_column]) not in ("", *LABEL_NAMES):
+            notice(f"{sheet.path}: took {sheet.title(label_column)} as the nodes' labels")
     wanted = [str(label) for label in network.labels]
     dropped = known.difference(wanted)
     try:

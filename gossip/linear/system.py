@@ -16,6 +16,7 @@ from gossip.core.streams import stream_key
 from gossip.linear.methods import Projection
 
 Vector = NDArray[Any]
+_SMALL = 5000  # entries
 _SAMPLE = 256  # rows, for an estimate of the residual
 _WORK = 2e10  # entries that a run may read by default
 _EPS = np.finfo(float).eps
@@ -69,6 +70,11 @@ class Solver(Stepper):
 
     @abstractmethod
     def solution(self, steps: int) -> Vector: ...
+
+    def stride(self, steps: int, error: float, tol: float, max_steps: int) -> int:
+        usual = super().stride(steps, error, tol, max_steps)
+        # A small system may be solved well within one epoch, and its count of steps should show that.
+        return min(usual, 1 + steps // 32) if tol and self.system.A.entries < _SMALL else usual
 
     def measure(self, steps: int, tol: float) -> Reading:
         with np.errstate(all="ignore"):  # a run may diverge

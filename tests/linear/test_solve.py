@@ -130,6 +130,16 @@ def test_a_gap_in_the_corner_is_no_header(write):
         read_matrix(write(",2.5,0\n1,2,3\n4,5,6\n"))
 
 
+def test_a_short_pandas_header_is_not_taken_for_a_row(write):
+    with pytest.raises(InputError, match="--header"):
+        read_matrix(write("0,1\n2.0,1.0\n1.0,3.0\n"))
+    assert gossip.read_graph(write("0,1\na,b\nb,c\n")).labels == ("a", "b", "c")
+
+
+def test_a_small_system_reports_the_steps_that_it_needed():
+    assert solve([[2, 1], [1, 3]], [3, 5], "block-kaczmarz:size=2").steps == 1
+
+
 def test_an_indefinite_matrix_is_caught():
     with pytest.warns(ConvergenceWarning, match="not positive definite"):
         assert solve([[1, 2], [2, 1]], [1, 0], "coordinate-descent").status == "diverged"
