@@ -3,8 +3,8 @@ import sys
 from importlib.metadata import version
 
 from benchmarks import cluster, consensus, files, linear, sgd
-from gossip.core.engines import cores
 from gossip.core.errors import unknown
+from graphs.limits import cores
 
 parts = {part.__name__: part for module in (consensus, cluster, sgd, linear, files) for part in module.PARTS}
 for name in sys.argv[1:]:

@@ -15,16 +15,16 @@ _HOMES = {
     "InputError": "core.errors",
     "Result": "core.result",
     "Table": "core.table",
-    "read_graph": "files.networks",
-    "load": "files.runs",
-    "save": "files.runs",
+    "read_graph": "files.networks.read",
+    "load": "files.runs.folder",
+    "save": "files.runs.folder",
     "plot": "plots",
     "rate": "api.rate",
     "Accelerated": "consensus",
     "Metropolis": "consensus",
     "PushSum": "consensus",
     "solve": "api.solve",
-    "read_matrix": "files.systems",
+    "read_matrix": "files.datasets.systems",
     "Kaczmarz": "linear.methods",
     "ExtendedKaczmarz": "linear.methods",
     "BlockKaczmarz": "linear.methods",
@@ -35,7 +35,7 @@ _HOMES = {
     "Sketch": "linear.methods",
     "fit": "api.fit",
     "minimize": "api.fit",
-    "read_data": "files.data",
+    "read_data": "files.datasets.read",
     "SGD": "sgd.methods",
     "SRG": "sgd.methods",
     "SRGPlus": "sgd.methods",
@@ -62,11 +62,11 @@ if TYPE_CHECKING:
     from gossip.core.errors import InputError as InputError
     from gossip.core.result import Result as Result
     from gossip.core.table import Table as Table
-    from gossip.files.data import read_data as read_data
-    from gossip.files.networks import read_graph as read_graph
-    from gossip.files.runs import load as load
-    from gossip.files.runs import save as save
-    from gossip.files.systems import read_matrix as read_matrix
+    from gossip.files.datasets.read import read_data as read_data
+    from gossip.files.datasets.systems import read_matrix as read_matrix
+    from gossip.files.networks.read import read_graph as read_graph
+    from gossip.files.runs.folder import load as load
+    from gossip.files.runs.folder import save as save
     from gossip.linear.methods import BlockKaczmarz as BlockKaczmarz
     from gossip.linear.methods import CoordinateDescent as CoordinateDescent
     from gossip.linear.methods import CoordinateLeastSquares as CoordinateLeastSquares

@@ -175,7 +175,18 @@ def counted(number: int, noun: str) -> str:
 def _distinct(labels: Iterable[Hashable]) -> Sequence[Hashable]:
     if isinstance(labels, range):
         return labels
-    names = tuple(label.item() if isinstance(label, np.generic) else label for label in labels)
+    if (
+        isinstance(labels, np.ndarray)
+        and labels.dtype.kind == "i"
+        and labels.ndim == 1
+        and (labels[1:] > labels[:-1]).all()
+    ):
+        return (
+            range(len(labels)) if np.array_equal(labels, np.arange(len(labels))) else tuple(labels.tolist())
+        )
+    names = tuple(labels)
+    if any(issubclass(kind, np.generic) for kind in set(map(type, names))):
+        names = tuple(label.item() if isinstance(label, np.generic) else label for label in names)
     if len(set(names)) < len(names):
         raise ValueError(f"labels must be distinct, and {Counter(names).most_common(1)[0][0]!r} is repeated")
     numbered = all(type(name) is int and name == place for place, name in enumerate(names))
@@ -205,11 +216,41 @@ def _simplify(
     if weights is not None and (idle := keep & (weights == 0)).any():
         log.warning("dropped %s of weight zero", counted(int(idle.sum()), "edge"))
         keep &= ~idle
-    pairs = pairs[keep].astype(np.int64)
-    _, first, group = np.unique(pairs.min(axis=1) * n + pairs.max(axis=1), True, True)
-    if len(first) < len(pairs):
+    pairs = pairs.astype(np.int32, order="C")
+    repeats, originals = _repeats(pairs, keep, n)
+    if repeats.size:
         added = "" if weights is None else ", adding the weights"
-        log.warning("merged %s%s", counted(len(pairs) - len(first), "repeated or reversed edge"), added)
-    order = np.argsort(first)
-    summed = None if weights is None else np.bincount(group, weights[keep])[order].astype(float)
-    return pairs[first[order]], summed
+        log.warning("merged %s%s", counted(len(repeats), "repeated or reversed edge"), added)
+        keep[repeats] = False
+    if weights is not None:
+        np.add.at(weights := weights.copy(), originals, weights[repeats])
+    whole_rows = pairs.view(np.int64)[:, 0]  # which NumPy selects several times as fast
+    return whole_rows[keep].view(np.int32).reshape(-1, 2), None if weights is None else weights[keep]
+
+
+def _repeats(pairs: NDArray[np.int32], among: NDArray[np.bool_], n: int) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The edges that repeat an earlier one, in order, and the first edge that each repeats."""
+    # Sorting is much faster than finding the order, so it first narrows the search down to a few nodes.
+    keys = _keys(pairs, n)
+    keys.sort()
+    involved = np.zeros(n, bool)
+    for ends in np.divmod(keys[1:][keys[1:] == keys[:-1]], n):
+        involved[ends] = True
+    del keys
+    edges = np.flatnonzero(among & involved[pairs[:, 0]] & involved[pairs[:, 1]]).astype(np.int32)
+    keys = _keys(pairs.take(edges, axis=0), n)
+    order = keys.argsort().astype(np.int32)
+    keys.sort()
+    starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1])[: len(keys)])
+    del keys
+    first = np.empty_like(order)
+    first[order] = np.minimum.reduceat(order, starts).repeat(np.diff(starts, append=len(order)))
+    repeated = first != np.arange(len(first), dtype=np.int32)
+    return edges[repeated], edges[first[repeated]]
+
+
+def _keys(pairs: NDArray[np.int32], n: int) -> NDArray[np.int64]:
+    keys = np.minimum(pairs[:, 0], pairs[:, 1]).astype(np.int64)
+    keys *= n
+    keys += np.maximum(pairs[:, 0], pairs[:, 1])
+    return keys

@@ -7,13 +7,14 @@ from contextlib import ExitStack
 from typing import Any
 
 from gossip.core.comparison import local_trial, rehearse, run_trials
-from gossip.core.engines import Workers, checked_workers, cores
+from gossip.core.engines import Workers, checked_workers
 from gossip.core.errors import ConvergenceWarning, InputError
 from gossip.core.result import Result
 from gossip.core.specs import Count, Method, checked
 from gossip.core.streams import choose_seed
 from gossip.core.table import Table, summarise
 from gossip.core.watch import current_watcher
+from graphs.limits import cores
 
 MAX_TRIALS = 100_000
 

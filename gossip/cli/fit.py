@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 import gossip
+from gossip.cli.inputs import dialect_of
 from gossip.cli.running import Command
 from gossip.cli.terminal import printable
 from gossip.core.errors import InputError, notice
 from gossip.core.result import Result
 from gossip.core.table import aligned
-from gossip.files.data import read_dataset
-from gossip.files.data_tables import Dataset
-from gossip.files.records import strict
-from gossip.files.sheet import Dialect
+from gossip.files.datasets.encoding import Dataset, Roles
+from gossip.files.datasets.read import read_dataset
+from gossip.files.runs.records import strict
 from gossip.sgd.methods import METHODS
 from gossip.sgd.scores import scores
 from graphs.network import counted
@@ -28,13 +28,9 @@ def fit(arguments: SimpleNamespace) -> int:
     command = Command(arguments, METHODS, ["sgd"])
     if command.comparing and arguments.test:
         raise InputError("--test scores a single model, not a comparison")
-    reading = (
-        arguments.target,
-        Dialect(arguments.delimiter, arguments.decimal, arguments.encoding),
-        arguments.header,
-    )
-    data = read_dataset(arguments.data, *reading, arguments.weight, arguments.drop or [])
-    test = read_dataset(arguments.test, *reading, like=data) if arguments.test else None
+    dialect, roles = dialect_of(arguments), Roles(arguments.target, arguments.weight, arguments.drop or ())
+    data = read_dataset(arguments.data, dialect, roles)
+    test = read_dataset(arguments.test, dialect, roles, like=data) if arguments.test else None
     loss, words = arguments.loss or "squared", data.y.dtype.kind == "U"
     if words and loss == "squared":
         if arguments.loss:

@@ -4,6 +4,7 @@ import inspect
 import os
 import re
 from collections.abc import Callable
+from dataclasses import fields
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import graphs
 from gossip.core.errors import InputError, as_input_error, notice, unknown
 from gossip.core.specs import Count, Interval, checked, parse_settings
+from gossip.files.source import Dialect
 from graphs import Network
 from graphs.network import counted
 
@@ -26,39 +28,42 @@ BUILDERS: dict[str, Callable[..., Network]] = {
     "smallworld": graphs.small_world,
     "karate": graphs.karate,
 }
-_FILE_OPTIONS = ("weight", "radius", "format", "header")
-_DIALECT = ("delimiter", "decimal", "encoding")
+_GRAPH_OPTIONS = ("weight", "radius", "format", "ends")
+
+
+def dialect_of(arguments: SimpleNamespace) -> Dialect:
+    return Dialect(**{each.name: getattr(arguments, each.name) for each in fields(Dialect)})
 
 
 def load_problem(arguments: SimpleNamespace, seed: int) -> tuple[Network, Any]:
     """The network, and its values or None."""
     if arguments.columns and arguments.values is None:
         raise InputError("--column names a column of the --values file, and there is none")
+    if arguments.label and arguments.values is None and arguments.radius is None:
+        raise InputError("--label names a column of the --values file or of positions, and there is neither")
     network = whole = _network(arguments, seed)
     if arguments.largest_component and (network := whole.largest_component()) is not whole:
         notice(f"kept the largest component: {network.n_nodes:,} of {whole.n_nodes:,} nodes")
     if arguments.values is None:
         return network, None
-    if arguments.header is not None:
-        notice("--header and --no-header apply to GRAPH, not to --values")
-    from gossip.files.sheet import Dialect
-    from gossip.files.values import read_values
+    from gossip.files.networks.values import read_values
 
-    dialect = Dialect(*(getattr(arguments, name) for name in _DIALECT))
-    return network, read_values(arguments.values, network, whole, arguments.columns or [], dialect)
+    columns, dialect = arguments.columns or [], dialect_of(arguments)
+    return network, read_values(arguments.values, network, whole, columns, dialect, arguments.label)
 
 
 def _network(arguments: SimpleNamespace, seed: int) -> Network:
     text = arguments.graph
     spec = re.fullmatch(r"([A-Za-z][\w-]+)(?::([^/\\]*))?", text)
     if spec is None or (os.path.exists(text) and not os.path.isdir(text)):  # noqa: PTH110, PTH112 (never raise)
-        from gossip.files.networks import read_graph
+        from gossip.files.networks.read import read_graph
 
-        return read_graph(text, **{name: getattr(arguments, name) for name in _FILE_OPTIONS + _DIALECT})
+        options = {name: getattr(arguments, name) for name in _GRAPH_OPTIONS} | vars(dialect_of(arguments))
+        return read_graph(text, label=None if arguments.radius is None else arguments.label, **options)
     name = re.sub("[-_]", "", spec[1].lower())
     if name not in BUILDERS:
         raise InputError(f"there is no file {text!r}, and it is an {unknown('network', spec[1], BUILDERS)}")
-    for option in _FILE_OPTIONS:
+    for option in _GRAPH_OPTIONS + ("header", "index") * (arguments.values is None):
         if getattr(arguments, option) is not None:
             hint = " A random geometric graph takes it as rgg:200,radius=0.2." * (option == "radius")
             raise InputError(f"--{option} is for files, and {text!r} is a spec.{hint}")

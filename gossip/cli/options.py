@@ -35,6 +35,12 @@ Values = Annotated[
 Columns = Annotated[
     list[str] | None, _option(_INPUT, "NAME", "The column of --values; repeat it for vectors.", "--column")
 ]
+Label = Annotated[
+    str | None, _option(_INPUT, "NAME", "The column of --values, or of positions, that names the nodes.")
+]
+Ends = Annotated[
+    str | None, _option(_INPUT, "A,B", "The columns of GRAPH that hold the edges' ends, by name or number.")
+]
 Weight = Annotated[
     str | None, _option(_INPUT, "NAME", "Draw edges in proportion to this column or attribute.")
 ]
@@ -47,7 +53,7 @@ LargestComponent = Annotated[
 ]
 
 SystemFile = Annotated[
-    str, typer.Argument(show_default=False, help="A Matrix Market, npy, npz, CSV or xlsx file.")
+    str, typer.Argument(show_default=False, help="A Matrix Market, NumPy or MATLAB file, or a table.")
 ]
 Start = Annotated[str | None, _option(_INPUT, "FILE", "Where to start. Default: 0.", "--x0")]
 Reference = Annotated[
@@ -55,7 +61,8 @@ Reference = Annotated[
 ]
 
 Data = Annotated[
-    str, typer.Argument(metavar="DATA", show_default=False, help="A LIBSVM, CSV, xlsx, npy or npz file.")
+    str,
+    typer.Argument(metavar="DATA", show_default=False, help="A table, or a LIBSVM, NumPy or MATLAB file."),
 ]
 Target = Annotated[str | None, _option(_INPUT, "NAME", "The column to predict.")]
 Drop = Annotated[list[str] | None, _option(_INPUT, "NAME", "Leave this column out; may be repeated.")]
@@ -114,9 +121,20 @@ Out = Annotated[Path | None, _option(_OUTPUT, "FOLDER", "Save the run here, as J
 Json = Annotated[bool, _option(_OUTPUT, None, "Print one JSON object.", "--json")]
 Matrix = Annotated[Path | None, _option(_OUTPUT, "FILE", "Write this matrix as .mtx, .npz or .csv.")]
 
-Format = Annotated[str | None, _option(_FILES, "edges|matrix", "What the table in GRAPH is.")]
+Format = Annotated[
+    str | None, _option(_FILES, "NAME", "What GRAPH is: edges, matrix, adjlist, dimacs or metis.")
+]
 Header = Annotated[
-    bool | None, _option(_FILES, None, "Whether the table starts with a header.", "--header/--no-header")
+    bool | None, _option(_FILES, None, "Whether a table starts with a header.", "--header/--no-header")
+]
+Index = Annotated[
+    bool | None, _option(_FILES, None, "Whether the first column only names the rows.", "--index/--no-index")
+]
+Comments = Annotated[
+    bool | None,
+    _option(
+        _FILES, None, "Whether lines that start with #, % or // are comments.", "--comments/--no-comments"
+    ),
 ]
 Delimiter = Annotated[str | None, _option(_FILES, "CHAR", "One character, tab or space.")]
 Decimal = Annotated[str | None, _option(_FILES, ".|,", "The decimal mark.")]

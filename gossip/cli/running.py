@@ -15,8 +15,8 @@ from gossip.core.result import ClusterUse, Outcome, Result
 from gossip.core.specs import Method, parse_method
 from gossip.core.streams import choose_seed
 from gossip.core.table import Table
-from gossip.files.records import record
-from gossip.files.runs import check_destination, save
+from gossip.files.runs.folder import check_destination, save
+from gossip.files.runs.records import record
 from graphs.network import counted
 
 _PASSED_ON = ("tol", "max_steps", "trials", "engine", "workers", "address")

@@ -2,16 +2,17 @@
 
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
 
 import numpy as np
 
 import gossip
+from gossip.cli.inputs import dialect_of
 from gossip.cli.running import Command, numbers
 from gossip.core.errors import InputError
 from gossip.core.matrices import Matrix
 from gossip.core.result import Result
-from gossip.files.records import strict
+from gossip.files.datasets.systems import read_labelled, read_vector
+from gossip.files.runs.records import strict
 from gossip.linear.methods import METHODS
 from gossip.linear.system import norm
 
@@ -24,16 +25,14 @@ def solve(arguments: SimpleNamespace) -> int:
                 "a single solve runs in this process; --engine and --workers spread its --trials"
             )
         arguments.engine = None
-    reading = {name: getattr(arguments, name) for name in ("header", "delimiter", "decimal", "encoding")}
-
-    def vector(path: str | None) -> Any:
-        found = None if path is None else gossip.read_matrix(path, **reading)
-        return found.T if found is not None and found.shape[:1] == (1,) else found
-
-    A = gossip.read_matrix(arguments.matrix, **reading)
-    run = command.run(
-        gossip.solve, A, vector(arguments.rhs), x0=vector(arguments.x0), reference=vector(arguments.reference)
+    dialect = dialect_of(arguments)
+    A, rows, columns = read_labelled(arguments.matrix, dialect)
+    b = read_vector(arguments.rhs, dialect, "b", A.shape[0], rows)
+    x0, reference = (
+        None if path is None else read_vector(path, dialect, name, A.shape[-1], columns)
+        for path, name in ((arguments.x0, "x0"), (arguments.reference, "x"))
     )
+    run = command.run(gossip.solve, A, b, x0=x0, reference=reference)
     facts, fields = {"shape": A.shape}, {}
     if isinstance(run, Result):
         with np.errstate(all="ignore"):  # a diverged run may hold infinities

@@ -7,10 +7,9 @@ from typing import Any
 
 from gossip.cluster.mail import Mailbox
 from gossip.cluster.session import connect, ray
-from gossip.core.engines import cores
 from gossip.core.errors import ClusterError, InputError
 from gossip.core.result import ClusterUse
-from graphs.limits import available_memory
+from graphs.limits import available_memory, cores
 
 RETRIES = 3
 _SECRET = os.urandom(16)

@@ -1,16 +1,11 @@
 """Where a job runs: the engine, and how many workers."""
 
-import os
 from typing import Any, Literal
 
 from gossip.core.errors import InputError, unknown
 from gossip.core.specs import Count
 
 Workers = int | Literal["each"] | None
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def checked_workers(engine: str, workers: Any, address: str | None) -> Workers:

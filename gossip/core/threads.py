@@ -1,6 +1,7 @@
 """Sharing a range of work between threads. Kernels release the GIL."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
@@ -8,8 +9,8 @@ from itertools import pairwise
 from threading import Lock
 from typing import Any, TypeVar
 
-from gossip.core.engines import cores
 from gossip.core.watch import current_watcher
+from graphs.limits import cores
 
 T = TypeVar("T")
 WORTH_A_THREAD = 2**17  # entries of a matrix: waking a thread costs about as much as reading these
@@ -48,7 +49,12 @@ class Threads:
 
     def split(self, work: Callable[[int, int], T], size: int, entries: float) -> list[T]:
         """The results of `work(start, stop)` on parts of `range(size)`, which costs `entries` in all."""
-        parts = max(1, min(self.count, size, int(entries / WORTH_A_THREAD)))
+        parts = max(1, int(min(self.count, size, entries / WORTH_A_THREAD)))
         first, *others = pairwise(size * part // parts for part in range(parts + 1))
         futures = [self._pool.submit(work, *bounds) for bounds in others]
         return [work(*first), *(future.result() for future in futures)]
+
+    def map(self, work: Callable[[Any], T], items: Sequence[Any]) -> list[T]:
+        """The results for items that are each worth a thread, in order."""
+        parts = self.split(lambda start, stop: list(map(work, items[start:stop])), len(items), math.inf)
+        return [result for part in parts for result in part]

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-_MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "?", "-"}
+MISSING = {"", "na", "n/a", "#n/a", "nan", "<na>", "null", "none", "?", "-"}
 _TIDY = str.maketrans({"\u2212": "-", "\u00a0": " ", "\u202f": " ", "\u2019": "'", "d": "e", "D": "e"})
 
 
@@ -28,7 +28,7 @@ def is_number(text: str) -> bool:
 
 
 def is_missing(text: str) -> bool:
-    return text.lower() in _MISSING
+    return text.lower() in MISSING
 
 
 def is_word(text: str) -> bool:
@@ -44,3 +44,8 @@ def marks_shown(cells: Iterable[str]) -> set[str]:
         if len(fitting) == 1:
             shown.add(fitting[0])
     return shown
+
+
+def lone_number(text: str) -> float | None:
+    """A number with no others to compare it with: a comma is its decimal mark unless it has a point too."""
+    return parse_number(text, "," if "," in text and "." not in text else ".")

@@ -1,27 +1,14 @@
-"""From a path to bytes, and from bytes to text with plain newlines."""
+"""From bytes to text with plain newlines."""
 
-import bz2
 import codecs
-import gzip
-import io
-import lzma
 import re
 import unicodedata
-import zlib
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
-from gossip.core.errors import InputError, notice
-from graphs.limits import require_memory
+from gossip.core.errors import notice
+from gossip.files.faults import fault
 
-MAX_BYTES = 4 * 10**9  # after unpacking
-_MEMORY_PER_BYTE = 24  # what parsing takes at its peak
-_PACKINGS: dict[bytes, Callable[[Any], Any]] = {
-    rb"\x1f\x8b": gzip.open,
-    rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
-    rb"\xfd7zXZ": lzma.open,
-}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -30,45 +17,6 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
-
-
-def fault(path: Path, cause: str, line: int | None = None) -> InputError:
-    return InputError(f"{path}{'' if line is None else f', line {line}'}: {cause}")
-
-
-def require_room(path: Path, size: int) -> None:
-    if size > MAX_BYTES:
-        raise fault(path, f"it holds more than the limit of {MAX_BYTES / 1e9:g} GB")
-    require_memory(size * _MEMORY_PER_BYTE, f"{path}: reading it", InputError)
-
-
-def read_bytes(path: Path) -> bytes:
-    """The file's content, unpacked if it is gzip, bzip2 or xz, whatever its name."""
-    try:
-        with path.open("rb") as file:
-            require_room(path, path.stat().st_size)
-            data = _bounded(path, file)
-        for magic, unpack in _PACKINGS.items():
-            if re.match(magic, data):
-                with unpack(io.BytesIO(data)) as file:
-                    return _bounded(path, file)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-        cause = getattr(error, "strerror", None) or f"the compressed data is damaged ({error})"
-        raise fault(path, cause[0].lower() + cause[1:]) from None
-    return data
-
-
-def content_of(path: Path, data: bytes, encoding: str | None) -> str | bytes:
-    """The text, or the bytes of a workbook."""
-    return data if data.startswith(b"PK\x03\x04") else decode(path, data, encoding)
-
-
-def _bounded(path: Path, file: Any) -> bytes:
-    content = io.BytesIO()
-    while piece := file.read(2**22):
-        content.write(piece)
-        require_room(path, content.tell())
-    return content.getvalue()
 
 
 def decode(path: Path, data: bytes, encoding: str | None = None) -> str:
@@ -89,9 +37,16 @@ def decode(path: Path, data: bytes, encoding: str | None = None) -> str:
         if "\0" not in text:
             notice(f"{path}, line {line}: not UTF-8, so read as Windows-1252; --encoding names another")
     if "\0" in text:
-        raise fault(path, "this is not a text file, nor an xlsx, npy or npz file")
-    text = text.replace("\ufeff", "").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        raise fault(path, "this is not a text file, nor in a binary format that gossip reads")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\ufeff", "")
     return unicodedata.normalize("NFC", text.rstrip("\x1a"))  # DOS ends a file with Ctrl-Z
+
+
+def numbered_lines(text: str, first: int = 1) -> Iterator[tuple[int, str]]:
+    """Each line with its number and its newline. Unlike `splitlines`, it copies only what is asked for."""
+    return enumerate((line[0] for line in re.finditer(r".*\n|.+", text)), first)
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from gossip.core.errors import InputError
+from gossip.files.faults import fault
 from gossip.files.numbers import is_number
-from gossip.files.text import fault
 from graphs import Network
 
 MATRIX_SUFFIXES = (".mtx", ".npz", ".csv")

@@ -14,15 +14,11 @@ from hypothesis import strategies as st
 
 import gossip
 from gossip import InputError, read_graph
+from tests.files.test_cases import edges_of
 
 CLEAN = "Source,Target,Weight\nZürich,Bern,1.5\nBern,Genève,2.25\nGenève,St. Gallen,150\n"
 EDGES = [("Zürich", "Bern", 1.5), ("Bern", "Genève", 2.25), ("Genève", "St. Gallen", 150)]
 GRAPH = nx.Graph([(u, v, {"weight": float(weight)}) for u, v, weight in EDGES])
-
-
-def edges_of(net):
-    weights = [1] * net.n_edges if net.weights is None else net.weights
-    return {frozenset(net.labels[end] for end in ends): w for ends, w in zip(net.edges, weights, strict=True)}
 
 
 EXPECTED = {frozenset((u, v)): weight for u, v, weight in EDGES}

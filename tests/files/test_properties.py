@@ -17,8 +17,8 @@ from sklearn.datasets import dump_svmlight_file
 
 import graphs
 from gossip import InputError, read_data, read_graph, read_matrix
-from gossip.files.sheet import Dialect
-from gossip.files.values import read_values
+from gossip.files.networks.values import read_values
+from gossip.files.source import Dialect
 
 numbers = st.just(0.0) | st.integers(-99, 99).map(float) | st.floats(-1e9, 1e9, allow_subnormal=False)
 matrices = arrays(float, st.tuples(st.integers(2, 6), st.integers(2, 6)), elements=numbers)

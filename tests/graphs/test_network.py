@@ -62,3 +62,14 @@ def test_the_callers_array_is_neither_shared_nor_frozen():
 def test_bad_networks_are_refused(arguments, cause):
     with pytest.raises(ValueError, match=cause):
         Network(**arguments)
+
+
+@given(st.lists(st.tuples(st.integers(0, 5), st.integers(0, 5), st.integers(0, 3)), max_size=20))
+def test_merging_keeps_the_first_of_each_edge_and_adds_the_weights(rows):
+    first, total = {}, {}
+    for i, j, weight in rows:
+        if i != j and weight:
+            first.setdefault(key := frozenset((i, j)), [i, j])
+            total[key] = total.get(key, 0) + weight
+    net = graphs.Network([row[:2] for row in rows], 6, weights=[row[2] for row in rows])
+    assert (net.edges.tolist(), net.weights.tolist()) == (list(first.values()), list(total.values()))

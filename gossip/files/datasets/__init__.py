@@ -1,0 +1,1 @@
+"""Data sets to fit, and linear systems to solve."""

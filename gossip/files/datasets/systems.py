@@ -1,0 +1,97 @@
+"""Read a matrix, and the vectors that go with it, from a file of any supported kind."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from gossip.core.errors import InputError, as_input_error, listed, notice
+from gossip.core.labels import matching_order
+from gossip.files.arrays import one_array
+from gossip.files.faults import fault, require_believable
+from gossip.files.matrix_market import OPENING, read_matrix_market
+from gossip.files.source import ARRAYS, Dialect, Source, open_source
+from gossip.files.tables.expected import Expected
+from gossip.files.tables.layout import read_sheet
+from graphs.limits import require_memory
+
+
+class Labelled(NamedTuple):
+    """An array, with the labels of its rows and columns where its file has any."""
+
+    array: Any
+    rows: list[str] | None = None
+    columns: list[str] | None = None
+
+
+def read_matrix(
+    path: str | Path,
+    *,
+    header: bool | None = None,
+    index: bool | None = None,
+    comments: bool | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> Any:
+    """Read a Matrix Market, npy, npz or MATLAB file, or a table of numbers, as a NumPy or SciPy CSR array.
+
+    An npy file is memory-mapped. A table may have names above its columns and in front of its rows.
+
+    Args:
+        path: The file, which may be compressed. `book.xlsx#A` names a sheet, and `problem.mat#b` an array.
+        header, index, comments, delimiter, decimal, encoding: Needed only when an error asks for one.
+
+    Raises:
+        InputError: The file cannot be read, or could mean two things.
+    """
+    return read_labelled(path, Dialect(header, index, comments, delimiter, decimal, encoding)).array
+
+
+def read_labelled(path: str | Path, dialect: Dialect) -> Labelled:
+    return _read(open_source(path, dialect), Expected("matrix", ("A",)))
+
+
+def read_vector(path: str | Path, dialect: Dialect, name: str, length: int, labels: list[str] | None) -> Any:
+    """One column or one row. If it is labelled like the matrix, it is put in the order of `labels`."""
+    source = open_source(path, dialect)
+    found = _read(source, Expected("vector", (name,), frozenset(labels or ()), length))
+    if found.array.shape[:1] == (1,) and length > 1:
+        found = Labelled(found.array.T, found.columns)
+    if found.rows is None or found.array.shape[0] != length:
+        return found.array
+    with as_input_error(f"{source.path}: "):
+        order = None if labels is None else matching_order(found.rows, labels, name)
+    if order is not None:
+        notice(f"{source.path}: matched its rows to the matrix by their labels")
+    elif found.rows != labels and found.rows not in (
+        [str(row + start) for row in range(length)] for start in (0, 1)
+    ):
+        notice(
+            f"{source.path}: its labels ({listed(found.rows, 3)}) are not the matrix's, so its order counts"
+        )
+    return found.array if order is None else found.array[order]
+
+
+def _read(source: Source, expected: Expected) -> Labelled:
+    if source.format in ARRAYS or source.starts_like(OPENING):
+        array = (
+            one_array(source, expected.words)
+            if source.format in ARRAYS
+            else read_matrix_market(source.path, source.text)
+        )
+        if not hasattr(array, "tocsr"):
+            return Labelled(array)
+        if expected.rows is None:
+            require_believable(source.path, array.shape[0], "rows", array.nnz)
+        require_memory(8 * array.shape[0], f"{source.path}: a matrix of {array.shape[0]:,} rows", InputError)
+        return Labelled(array.tocsr())
+    sheet = read_sheet(source, expected)
+    if not sheet.content:
+        raise fault(source.path, "it holds no data")
+    if sheet.index:
+        notice(f"{source.path}: took {listed(map(sheet.title, sheet.index))} as the rows' names")
+    rows = sheet.columns[sheet.index[-1]].tolist() if sheet.index else None
+    return Labelled(
+        sheet.matrix(sheet.content),
+        rows,
+        [sheet.names[each] for each in sheet.content] if sheet.names else None,
+    )

@@ -1,0 +1,1 @@
+"""Networks from files of every kind, and the values of their nodes."""

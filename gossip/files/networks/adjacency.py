@@ -1,0 +1,128 @@
+"""A table with a row and a column for each node."""
+
+import re
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+import graphs
+from gossip.core.errors import InputError, notice
+from gossip.files.faults import fault
+from gossip.files.networks.ends import named_ends
+from gossip.files.tables.column import Column
+from gossip.files.tables.expected import doubt
+from gossip.files.tables.header import is_numbering
+from gossip.files.tables.sheet import Sheet
+from graphs import Network
+
+_FEW_COLUMNS = 4  # an edge list may have so many, and by chance as many rows
+
+
+class _Square(NamedTuple):
+    """Attributes:
+    columns: The entries, in the order of the rows.
+    evidence: How well the margins alone show a matrix: both have the nodes' labels, or the table is
+        square, or it is only if a column of numbers is taken for labels.
+    """
+
+    columns: list[int]
+    labels: Sequence[Hashable] | None
+    evidence: Literal["labels", "shape", "guess"] = "shape"
+
+
+def adjacency_matrix(sheet: Sheet, weighted: bool, insist: bool) -> Network | None:
+    """None if the table is of another kind. With `insist`, the caller has said that it is a matrix."""
+    square = _square(sheet)
+    if square and square.evidence == "labels":  # a blank means no edge
+        filled = (
+            Column(pc.replace_substring_regex(each.text, "^$", "0"), each.typed) for each in sheet.columns
+        )
+        sheet = replace(sheet, columns=tuple(filled))
+    if square and (insist or _is_adjacency(sheet, square)):
+        notice(f"{sheet.path}: read as an adjacency matrix{' without labels' * (square.labels is None)}")
+        return graphs.from_adjacency(sheet.matrix(square.columns), weighted=weighted, labels=square.labels)
+    margin = sheet.columns[sheet.index[-1]] if sheet.index else None
+    if insist or (margin and not margin.is_numeric and len(set(sheet.names) & set(margin.sample)) > 1):
+        raise fault(
+            sheet.path,
+            "an adjacency matrix must be square, with the same labels on rows and columns; "
+            "for an edge list, give --format edges",
+        )
+    return None
+
+
+def _square(sheet: Sheet) -> _Square | None:
+    columns, n = sheet.content, len(sheet)
+    if len(columns) == n + 1:  # one more holds the labels: the first, unless another has no name
+        side = next((column for column in columns if sheet.names and not sheet.names[column]), columns[0])
+        columns.remove(side)
+    elif len(columns) != n:
+        return None
+    elif sheet.index:
+        side = sheet.index[-1]
+    else:
+        return _Square(columns, _top_labels(sheet.names))
+    margin = sheet.columns[side]
+    if not margin.is_distinct or "" in margin.sample:
+        return None
+    labels, names = sheet.distinct_labels(side), [sheet.names[column] for column in columns if sheet.names]
+    counting = margin.counts_from(0, 1)
+    spellings: tuple[Callable[[str], str], ...] = (str, str.casefold, _as_r_spells)
+    for spelled in spellings if names else ():
+        place = {spelled(name): column for name, column in zip(names, columns, strict=True)}
+        if sorted(place) == sorted(map(spelled, margin.tolist())):
+            in_order = [place[spelled(label)] for label in margin.tolist()]
+            return _Square(in_order, labels, "shape" if counting and n <= _FEW_COLUMNS else "labels")
+    # One margin may only count, as R's V1, V2 and pandas's 0, 1 do.
+    if (top := _top_labels(names)) is None:
+        return _Square(columns, labels, "guess" if margin.is_numeric and side not in sheet.index else "shape")
+    return _Square(columns, top) if counting and side in sheet.index else None
+
+
+def _as_r_spells(label: str) -> str:
+    """R makes a column's name fit for a variable."""
+    return re.sub(r"\W", ".", re.sub(r"^X(?=[\d_.])", "", label))
+
+
+def _top_labels(names: Sequence[str]) -> Sequence[Hashable] | None:
+    """None if there are none, or only a program's own."""
+    own = any(list(names) == [f"{stem}{k + 1}" for k in range(len(names))] for stem in ("V", "X", "Var"))
+    if own or is_numbering(list(names)) or len(set(names)) < len(names):
+        return None
+    whole = Column.of(names).whole
+    return list(names) if whole is None else whole.tolist()
+
+
+def _is_adjacency(sheet: Sheet, square: _Square) -> bool:
+    """Tell a matrix from a short edge list."""
+    n, ends = len(square.columns), named_ends(sheet)
+    if square.evidence == "labels":
+        return True
+    if ends and len(sheet.name(ends[0])) > 2:
+        return False
+    if n > 2 * _FEW_COLUMNS and square.evidence == "shape":
+        return True
+    try:
+        entries = sheet.matrix(square.columns)
+    except InputError:
+        return n > _FEW_COLUMNS and all(sheet.columns[column].is_numeric for column in square.columns)
+    symmetric, hollow = (entries == entries.T).all(), not entries.diagonal().any()
+    if n <= 2:  # an edge list would only name its one edge twice
+        labelled = square.labels is not None and square.evidence == "shape"
+        return bool(
+            symmetric
+            and hollow
+            and (labelled or (sheet.width == n and (n == 1 or entries[0, 1] % 1 or entries[0, 1] == 1)))
+        )
+    if square.evidence == "guess":
+        return bool(hollow and (symmetric or n > _FEW_COLUMNS))
+    if (symmetric and hollow) or np.isin(entries, (0, 1)).all():
+        return True
+    if n > _FEW_COLUMNS and (symmetric or hollow or (entries[:, :2] % 1).any()):
+        return True
+    if symmetric or hollow or n > _FEW_COLUMNS or (sheet.index and is_numbering(list(sheet.names[-n:]))):
+        raise doubt(sheet, "this", "an edge list", "a matrix", "--format edges or --format matrix")
+    return False

@@ -1,0 +1,128 @@
+"""A table with a row for each edge."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from gossip.core.errors import notice
+from gossip.files.faults import fault
+from gossip.files.networks.edges import Edges, entry_of
+from gossip.files.networks.ends import find_ends, given_ends, named_ends
+from gossip.files.tables.column import SAMPLE, Column
+from gossip.files.tables.expected import doubt
+from gossip.files.tables.labels import number_labels
+from gossip.files.tables.sheet import Sheet
+
+
+def edge_list(sheet: Sheet, ends: Sequence[str] | None, weight: str | None, insist: bool) -> Edges:
+    """With `insist`, the caller has said that this is an edge list and not another kind of table."""
+    if sheet.width < 2:
+        raise sheet.fault(0, "an edge needs two columns, and there is one; --delimiter names the delimiter")
+    if not (sheet.names or ends) and any(map(_holds_dictionaries, sheet.columns[2:SAMPLE])):
+        return _with_dictionaries(sheet, weight)
+    pair = given_ends(sheet, ends) if ends else named_ends(sheet)
+    column = None if weight is None else _weight_column(sheet, weight, pair)
+    if pair is None and not insist:
+        if weight is None and (neighbours := _equal_degrees(sheet)):
+            return neighbours
+        _refuse_matrix(sheet)
+    # A weight that is only the third of several columns must not hide that the third is an end.
+    assumed = str(weight).lower() == "weight" and not sheet.names and len(sheet.content) > 3
+    pair = pair or find_ends(sheet, None if assumed else column, insist)
+    column = _weight_column(sheet, "weight", pair) if assumed else column
+    if column in pair:
+        raise fault(sheet.path, f"{sheet.title(column)} holds the edges' ends, not their weights")
+    if sheet.width > 2:
+        roles = f"took {sheet.title(pair[0])} and {sheet.title(pair[1])} as the edges' ends"
+        roles += "" if column is None else f", and {sheet.title(column)} as their weights"
+        notice(f"{sheet.path}: {roles}")
+    weights = None if column is None else _not_negative(sheet, sheet.numbers(column))
+    if sheet.comments and sheet.comments[0].startswith("bip "):
+        notice(f"{sheet.path}: a bipartite KONECT file, so the two sides' labels start with L and R")
+        left, right = (sheet.columns[end].text for end in pair)
+        sides = (
+            Column(pc.utf8_replace_slice(left, 0, 0, "L")),
+            Column(pc.utf8_replace_slice(right, 0, 0, "R")),
+        )
+        sheet, pair = replace(sheet, columns=sides, names=()), (0, 1)
+    labels, places = sheet.labels(pair)
+    return Edges(places, labels, weights)
+
+
+def _holds_dictionaries(column: Column) -> bool:
+    return any(cell == "{}" or cell.startswith("{'") for cell in column.sample)
+
+
+def _with_dictionaries(sheet: Sheet, weight: str | None) -> Edges:
+    """As NetworkX's write_edgelist has them: two ends, and the edge's attributes."""
+    if sheet.width != 3:
+        raise sheet.fault(
+            0, "the nodes' names hold the delimiter; write the file with another, such as a tab"
+        )
+    labels, places = sheet.labels((0, 1))
+    if weight is None:
+        return Edges(places, labels)
+    levels, codes = sheet.columns[2].encoded()
+    weights = np.array([entry_of(level, weight) for level in levels])[codes]
+    if np.isnan(weights).any():
+        row = int(np.isnan(weights).argmax())
+        raise sheet.fault(row, f"{sheet.columns[2][row]} has no number for {weight!r}")
+    return Edges(places, labels, _not_negative(sheet, weights))
+
+
+def _weight_column(sheet: Sheet, name: str, ends: tuple[int, int] | None) -> int:
+    """In a table whose columns have no names of their own, `weight` is the first beside the ends."""
+    unnamed = (
+        all(sheet.name(column).removeprefix("v").isdecimal() for column in sheet.content) or not sheet.names
+    )
+    others = [column for column in sheet.content if column not in (ends or sheet.content[:2])]
+    if name.lower() == "weight" and unnamed and others:
+        return next((column for column in others if column > max(ends or [0])), others[0])
+    return sheet.column(name)
+
+
+def _not_negative(sheet: Sheet, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+    if (weights < 0).any():
+        raise sheet.fault(
+            int(weights.argmin()), f"a weight cannot be negative, and this is {weights.min():g}"
+        )
+    return weights
+
+
+def _equal_degrees(sheet: Sheet) -> Edges | None:
+    """An adjacency list in which all nodes have the same degree has the shape of an edge list."""
+    nodes = sheet.columns[0]
+    if sheet.names or not 2 < sheet.width <= len(sheet) or not nodes.is_distinct:
+        return None
+    if not all(
+        not column.is_fractional and np.isin(column.keys, nodes.keys).all() for column in sheet.columns[:0:-1]
+    ):
+        return None
+    labels, places = number_labels(sheet.columns)
+    if (np.diff(np.sort(places)) == 0).any():
+        return None
+    edges = Edges(np.column_stack([places[:, 0].repeat(sheet.width - 1), places[:, 1:].ravel()]), labels)
+    if edges.is_symmetric():
+        notice(f"{sheet.path}: read as an adjacency list; --format names another reading")
+        return edges.listed_once()
+    if len(sheet.columns[-1].distinct_keys) > len(sheet) / 3 and (sheet.width > 3 or len(sheet) > 5):
+        raise doubt(
+            sheet, "each row", "an edge", "a node and its neighbours", "--format edges or --format adjlist"
+        )
+    return None
+
+
+def _refuse_matrix(sheet: Sheet) -> None:
+    columns = [sheet.columns[column] for column in sheet.content]
+    binary = len(sheet) > 2 < len(columns) and all(
+        set(each.sample) <= {"0", "1", "0.0", "1.0", "-1.0", "-1"} for each in columns[:3]
+    )
+    if binary or (len(columns) > 4 and all(each.is_numeric for each in columns[1:])):
+        raise fault(
+            sheet.path,
+            f"{len(sheet):,} rows of {len(columns):,} numbers are no adjacency matrix, which must be square; "
+            "if this is an edge list, give --format edges or --ends",
+        )

@@ -1,0 +1,208 @@
+"""Networks listed line by line: adjacency lists, METIS and DIMACS."""
+
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from gossip.core.errors import InputError
+from gossip.files.faults import PARSED, fault, require_believable, require_room
+from gossip.files.networks.edges import Edges, entry_of
+from gossip.files.source import Source
+from gossip.files.tables.column import Column
+from gossip.files.tables.delimited import split_words
+from gossip.files.tables.labels import number_labels
+from gossip.files.tables.rows import HEAD, Row
+from gossip.files.text import numbered_lines
+
+DIMACS = r"\s*+(?:c(?:[ \t].*)?\n\s*+)*+p[ \t]+[a-z]+[ \t]+(\d{1,30})[ \t]+(\d{1,30})[ \t]*$"
+_METIS = re.compile(
+    r"\s*+(?:%.*\n\s*+)*+(\d{1,30})[ \t]+(\d{1,30})(?:[ \t]+([01]{1,3})(?:[ \t]+(\d{1,3}))?)?[ \t]*$", re.M
+)
+_BY_NETWORKX = r"#.*\n# GMT \w{3} \w{3} "
+_WITH_COLON = re.compile(r'^([^\s:,;{"]+):(?=\s|$)')
+_SOME = 2**14  # characters
+
+
+def read_dimacs(source: Source, weight: str | None) -> Edges:
+    """A line `p KIND NODES EDGES`, and then `e i j`, `a i j weight`, or in PACE's form only `i j`."""
+    path, text = source.path, source.text
+    if not (problem := re.match(DIMACS, text, re.M | re.I)):
+        raise fault(path, "a DIMACS file starts with a line such as 'p edge NODES EDGES'")
+    n, m = map(int, problem.groups())
+    require_believable(path, n, "nodes", text.count("\n"))
+    require_room(path, len(text), PARSED // 2)
+    edge = (
+        r"[ \t]*(?:[ae][ \t]+)?\d{1,15}[ \t]+\d{1,15}"
+        + r"[ \t]+\d+\.?\d*(?:e[+-]?\d+)?" * (weight is not None)
+        + r"(?:[ \t].*)?$"
+    )
+    body = re.sub(r"(?m)^[ \t]*[cn](?:[ \t].*)?$", "", text[problem.end() :])
+    if bad := re.search(rf"(?m)^(?![ \t]*$|{edge}).+", body):
+        line = text.count("\n", 0, problem.end()) + body.count("\n", 0, bad.start()) + 1
+        raise fault(
+            path, f"expected an edge{' with a weight' * (weight is not None)}, not {bad[0][:40]!r}", line
+        )
+    numbers = io.BytesIO(re.sub(r"(?m)^[ \t]*[ae]", "", body).encode())
+    width = 2 + (weight is not None)
+    table = np.loadtxt(numbers, usecols=range(width), ndmin=2) if body.strip() else np.empty((0, width))
+    if len(table) not in (m, 2 * m, m / 2):  # collections differ on whether an edge counts in each direction
+        raise fault(path, f"the header promises {m:,} edges, and there are {len(table):,}")
+    ends = table[:, :2].astype(np.int64) - 1
+    if ends.size and not 0 <= ends.min() <= ends.max() < n:
+        raise fault(
+            path,
+            f"its nodes are numbered 1 to {n:,}, and its edges span {ends.min() + 1} to {ends.max() + 1}",
+        )
+    edges = Edges(ends, np.arange(1, n + 1), table[:, 2] if width > 2 else None)
+    return edges.undirected() if re.search(r"(?m)^a", body) else edges.listed_once()
+
+
+def read_metis(source: Source, weight: str | None) -> Edges:
+    """A line `NODES EDGES [FLAGS [WEIGHTS]]`, and then each node's neighbours, counted from 1."""
+    path, text = source.path, source.text
+    if not (header := _METIS.match(text)):
+        raise fault(path, "a METIS file starts with the numbers of nodes and edges")
+    n, m, flags = int(header[1]), int(header[2]), (header[3] or "").zfill(3)
+    skipped, stride = int(flags[0]) + int(flags[1]) * int(header[4] or 1), 1 + int(flags[2])
+    require_room(path, len(text), PARSED // 2)
+    first = text.count("\n", 0, header.end()) + 2
+    lines = [
+        (number, line) for number, line in numbered_lines(text[header.end() + 1 :], first) if line[0] != "%"
+    ]
+    if len(lines) < n - 1 or any(line.strip() for _, line in lines[n:]):
+        raise fault(path, f"the header promises {n:,} nodes, and {len(lines):,} lines follow")
+    lists = []
+    for number, line in lines[:n]:
+        if (
+            not re.fullmatch(r"(?:\s*+\d{1,15}+\b)*+\s*", line, re.ASCII)
+            or len(words := line.split()[skipped:]) % stride
+        ):
+            raise fault(path, f"expected a node's neighbours, not {line.strip()[:40]!r}", number)
+        lists.append(np.array(words, np.int64))
+    entries = np.concatenate([np.empty(0, np.int64), *lists]).reshape(-1, stride)
+    if len(entries) != 2 * m:
+        raise fault(
+            path,
+            f"the header promises {m:,} edges, each listed twice, and there are {len(entries):,} entries",
+        )
+    ends = np.column_stack(
+        [np.arange(len(lists)).repeat([len(each) // stride for each in lists]), entries[:, 0] - 1]
+    )
+    edges = Edges(ends, np.arange(1, n + 1), entries[:, 1].astype(float) if stride > 1 else None)
+    if (m and not 0 <= ends.min() <= ends.max() < n) or (once := edges.listed_once()) is edges:
+        raise fault(path, f"each edge must be listed from both its ends, which are numbered 1 to {n:,}")
+    if weight is not None and stride == 1:
+        raise fault(path, "this METIS file has no weights on its edges")
+    return once
+
+
+def is_metis(source: Source) -> bool:
+    """Its counts and its symmetry leave no room for chance."""
+    if not (header := _METIS.match(source.text)):
+        return False
+    text, n = source.text, int(header[1])
+    most, lines = n + 10 + ("%" in text and text.count("%")), 0
+    for start in range(header.end(), len(text), 64 * _SOME):
+        if (lines := lines + text.count("\n", start, start + 64 * _SOME)) > most:
+            return False
+    if lines < n:
+        return False
+    try:
+        return len(read_metis(source, None).ends) > 0
+    except InputError:
+        return False
+
+
+def read_adjlist(source: Source, weight: str | None) -> Edges:
+    """A node and its neighbours on each line, or NetworkX's form with a line for each neighbour."""
+    require_room(source.path, len(source.text), PARSED)
+    rows = list(_lists(source, source.text))
+    if not rows:
+        raise fault(source.path, "it holds no data")
+    if _is_multiline(rows):
+        return _multiline(source, rows, weight)
+    edges = _edges([row.cells for row in rows])
+    if source.starts_like(_BY_NETWORKX) and len(edges.labels) != len(rows):
+        raise fault(
+            source.path, "some nodes lack their own line: it is cut short, or names hold the delimiter"
+        )
+    if weight is not None:
+        raise fault(source.path, "an adjacency list has no weights")
+    return edges.listed_once()
+
+
+def is_adjlist(source: Source) -> bool:
+    """Lines of unequal length, each for another node, among which all the neighbours have their own."""
+    text = source.text
+    head = list(islice(_lists(source, text), HEAD))
+    if _is_multiline(head) or source.starts_like(_BY_NETWORKX) or source.path.suffix.lower() == ".adjlist":
+        return True
+    if len(head) < 2 or len({row.cells[0] for row in head}) < len(head):
+        return False
+    if all(_WITH_COLON.match(line) for line in re.findall(r"(?m)^[^#%\s].*", text[:_SOME])[:-1] or [text]):
+        return True
+    tail = _lists(source, text[text.find("\n", max(0, len(text) - _SOME)) + 1 :])
+    lengths = {len(row.cells) for row in [*head[1:], *tail]}
+    if len(lengths) == 1 and lengths != {1}:  # a table, perhaps with a short header
+        return False
+    require_room(source.path, len(text), PARSED)
+    lists = [row.cells for row in _lists(source, text)]
+    edges = _edges(lists)
+    if not len(edges.labels) == len(lists) == len({nodes[0] for nodes in lists}) or not len(edges.ends):
+        return False
+    return len(np.unique(np.sort(edges.ends), axis=0)) == len(edges.ends) or edges.is_symmetric()
+
+
+def _lists(source: Source, text: str) -> Iterator[Row]:
+    lines = re.sub(r'(?m)^[#%].*|"[^"\n]*"|\([^\n()]*\)|\{.*\}', "", source.text[:_SOME]).split("\n")
+    spaced = [re.sub(r"^\S+: |[,;|] ", "", line.strip()) for line in lines]
+    delimiter = source.dialect.separator or max(
+        "\t,;| ",
+        key=lambda sign: sum(sign in line for line in (spaced if sign == " " else lines)) or sign == " ",
+    )
+    by_networkx = source.starts_like(_BY_NETWORKX)  # its three lines of comment are the only ones
+    for number, line in numbered_lines(text):
+        if number > 3 if by_networkx else source.dialect.comments is False or not re.match(r"\s*[#%]", line):
+            line = _WITH_COLON.sub(lambda node: node[1] + delimiter, line)
+            cells = (
+                split_words(line)
+                if delimiter == " "
+                else [cell.strip().strip('"') for cell in line.split(delimiter)]
+            )
+            if cells := [cell for cell in cells if cell]:
+                yield Row(number, cells)
+
+
+def _edges(lists: Iterable[list[str]]) -> Edges:
+    lists = list(lists)
+    labels, places = number_labels([Column.of([node for nodes in lists for node in nodes])])
+    lengths = np.array([len(nodes) for nodes in lists])
+    starts = lengths.cumsum() - lengths
+    return Edges(
+        np.column_stack([places[starts, 0].repeat(lengths - 1), np.delete(places[:, 0], starts)]), labels
+    )
+
+
+def _is_multiline(rows: list[Row]) -> bool:
+    lasts = [row.cells[-1] if len(row.cells) > 1 else "" for row in rows]
+    shaped = all(cell.isdecimal() or cell.startswith("{") for cell in lasts)
+    return shaped and any(cell.startswith("{") for cell in lasts) and lasts[0].isdecimal()
+
+
+def _multiline(source: Source, rows: list[Row], weight: str | None) -> Edges:
+    lists, weights, remaining = [], [], iter(rows)
+    for line, (*node, degree) in remaining:
+        neighbours = list(islice(remaining, int(degree[:9]))) if degree.isdecimal() else []
+        if str(len(neighbours)) != degree or not all(row.cells[-1].startswith("{") for row in neighbours):
+            raise fault(source.path, "expected a node, its degree, and then a line for each neighbour", line)
+        lists.append([" ".join(node), *(" ".join(row.cells[:-1]) for row in neighbours)])
+        for row in neighbours if weight is not None else ():
+            weights.append(entry_of(row.cells[-1], str(weight)))
+            if not weights[-1] >= 0:
+                raise fault(
+                    source.path, f"{row.cells[-1]} has no number of at least 0 for {weight!r}", row.line
+                )
+    return _edges(lists)._replace(weights=np.array(weights))

@@ -1,0 +1,128 @@
+"""Read the nodes' values from a table."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.core.errors import InputError, listed, notice
+from gossip.core.labels import in_node_order
+from gossip.files.faults import fault
+from gossip.files.networks.positions import LABEL_NAMES
+from gossip.files.source import ARRAYS, Dialect, open_source
+from gossip.files.tables.expected import Expected, doubt
+from gossip.files.tables.layout import read_sheet
+from gossip.files.tables.sheet import Sheet
+from graphs import Network
+from graphs.network import counted
+
+
+def read_values(
+    path: str | Path,
+    network: Network,
+    whole: Network,
+    columns: Sequence[str],
+    dialect: Dialect,
+    label: str | None = None,
+) -> NDArray[np.float64]:
+    """Values for `network`, matched by label. Rows for the rest of the `whole` network are passed over."""
+    known, source = {str(each) for each in whole.labels}, open_source(path, dialect)
+    sheet = read_sheet(source, Expected("values", (*LABEL_NAMES, "value", "values"), known, whole.n_nodes))
+    chosen = [sheet.column(name) for name in columns]
+    if label:
+        labelling = [sheet.column(label)]
+    else:
+        labelling = (
+            [] if source.format in ARRAYS else _label_columns(sheet, known, chosen, dialect.index is False)
+        )
+    chosen = chosen or _value_columns(sheet, labelling)
+    if labelling:
+        labels = _labels(sheet, labelling[0], known)
+        roles = f"took {sheet.title(labelling[0])} as the nodes' labels"
+    elif len(sheet) == whole.n_nodes:
+        labels = [str(each) for each in whole.labels]
+        roles = f"no labels, so the values go to the nodes in order: {listed(whole.labels, 4)}"
+    else:
+        raise fault(sheet.path, f"it has {counted(len(sheet), 'value')} for {counted(whole.n_nodes, 'node')}")
+    wanted = [str(each) for each in network.labels]
+    dropped = known.difference(wanted)
+    try:
+        rows = in_node_order({each: row for row, each in enumerate(labels) if each not in dropped}, wanted)
+    except InputError as error:
+        raise fault(sheet.path, str(error)) from None
+    notice(f"{sheet.path}: {roles}; averaging {listed(map(sheet.title, chosen))}")
+    values = sheet.select(np.array(rows)).matrix(chosen)
+    return values[:, 0] if len(chosen) == 1 else values
+
+
+def _spellings(sheet: Sheet, column: int, known: set[str]) -> list[str]:
+    """The cells as they are written, or as integers if more of the nodes are called so."""
+    cells = sheet.columns[column]
+    readings = [cells.tolist(), *([] if cells.whole is None else [list(map(str, cells.whole.tolist()))])]
+    return max(readings, key=lambda reading: len(known.intersection(reading)))
+
+
+def _label_columns(sheet: Sheet, known: set[str], chosen: list[int], no_index: bool) -> list[int]:
+    """The column that names the nodes, and any in front that repeat it. Empty if the rows come in order."""
+    values, first = chosen or sheet.content[:1] * (len(sheet.content) == 1), sheet.content[0]
+    named = [column for column in range(sheet.width) if sheet.name(column) in LABEL_NAMES]
+    texts = [column for column in range(sheet.width) if not sheet.columns[column].is_numeric]
+    # Labels may be written as 7.0 only where they are expected.
+    expected = {*named, *texts, *sheet.index, *([] if sheet.index or no_index else [first])}
+    integers = {column for column in sheet.content if sheet.columns[column].is_integers and not no_index}
+    cells = {
+        column: _spellings(sheet, column, known) for column in sorted((expected | integers) - set(values))
+    }
+    found = {column: len(known.intersection(each)) for column, each in cells.items()}
+    # The numbers that pandas and R give to the rows say nothing that their order does not.
+    counting = [column for column in sheet.index if sheet.columns[column].counts_from(0, 1)]
+    full = [column for column in cells if found[column] == len(sheet)]
+    nearly = [column for column in cells if found[column] > len(sheet) / 2 and column not in counting]
+    for tier in (
+        [column for column in named if column in full],
+        [column for column in texts if column in full],
+        [column for column in named if column in nearly],
+        [
+            column
+            for column in full
+            if column not in counting or not set(range(column + 1, first + 1)) & set(full)
+        ],
+        [column for column in nearly if column <= first or column in texts],
+        [column for column in cells if column in expected and column not in counting],
+    ):
+        if tier:
+            best = max(tier, key=found.__getitem__)
+            rivals = [each for each in tier if each in full and cells[each] != cells[best]]
+            if rivals and sheet.width > 2:  # of two columns, the second holds the values
+                option = f"--label {best + 1} or --label {rivals[0] + 1}"
+                raise doubt(sheet, "the nodes' labels", sheet.title(best), sheet.title(rivals[0]), option)
+            same = [each for each in full if each <= first and cells[each] == cells[best]]
+            return [best, *same]
+    return []
+
+
+def _labels(sheet: Sheet, column: int, known: set[str]) -> list[Any]:
+    try:
+        sheet.distinct_labels(column)
+    except InputError as error:
+        if sheet.delimiter == "," and sheet.width == 2 and all(map(str.isdigit, sheet.columns[1].sample)):
+            raise InputError(
+                f"{error}. If this is one column with decimal commas, give --decimal ,"
+            ) from None
+        raise
+    return _spellings(sheet, column, known)
+
+
+def _value_columns(sheet: Sheet, labelling: list[int]) -> list[int]:
+    others = [column for column in sheet.content if column not in labelling]
+    if len(others) != 1:
+        others = [
+            column
+            for column in others
+            if sheet.columns[column].is_numeric and not (sheet.names and sheet.name(column) in LABEL_NAMES)
+        ]
+    if not others:
+        raise fault(sheet.path, "no column beside the labels holds numbers")
+    return others

@@ -1,0 +1,187 @@
+"""Saved runs: a folder with run.json and CSV files. docs/file-formats.md describes the format."""
+
+import csv
+import hashlib
+import json
+import math
+import shutil
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gossip.core.errors import InputError, listed
+from gossip.core.result import ClusterUse, Outcome, Result, Trace
+from gossip.core.table import Table, summarise
+from gossip.files.faults import fault
+from gossip.files.runs.records import record
+from gossip.files.runs.stored import csv_rows, fetch, store
+from gossip.files.writing import beside, check_writable, reporting, write_csv
+
+FORMAT = 1
+_INDEX = "run.json"
+
+
+def save(result: Result | Table, folder: str | Path) -> None:
+    """Save a result or a table, with what is needed to repeat it, as a folder of JSON and CSV files.
+
+    The folder appears whole or not at all. It may be new, empty, or an earlier saved run, which is
+    replaced. Files that `save` did not write are never overwritten or removed.
+    """
+    if not isinstance(result, Result | Table):
+        raise InputError(f"save takes a result or a table, not {type(result).__name__}")
+    target = Path(folder).expanduser().resolve()
+    earlier = check_destination(folder)
+    with reporting(target):
+        draft = beside(target)
+        draft.mkdir()
+        try:
+            _write(result, draft)
+            _swap(draft, target, earlier)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+
+def check_destination(folder: str | Path) -> set[str]:
+    """Refuse a folder that `save` could not use. Returns the files of the earlier run in it."""
+    shown, target = Path(folder), Path(folder).expanduser().resolve()
+    if Path.cwd().is_relative_to(target):
+        raise fault(shown, "a run needs a folder of its own, not the current one")
+    check_writable(target)
+    if target.exists() and not target.is_dir():
+        raise fault(shown, "this is a file, and a run is saved as a folder")
+    if not target.exists() or not any(target.iterdir()):
+        return set()
+    try:
+        digests = dict(_read_index(target)["files"])
+    except (InputError, KeyError, TypeError, ValueError):
+        raise fault(shown, "this folder holds other files; choose a new or empty one") from None
+    present = [path for path in target.iterdir() if path.name in digests]
+    if changed := [
+        path.name for path in present if not path.is_file() or _digest(path) != digests[path.name]
+    ]:
+        raise fault(shown, f"{listed(changed)} changed after the run was saved; choose another folder")
+    return {_INDEX, *digests}
+
+
+def _swap(draft: Path, target: Path, earlier: set[str]) -> None:
+    if not target.exists():
+        draft.rename(target)
+        return
+    foreign = [path.name for path in target.iterdir() if path.name not in earlier]
+    if clashes := [name for name in foreign if (draft / name).exists()]:
+        raise fault(target, f"{listed(clashes)} is not part of the saved run here; choose another folder")
+    old = target.rename(beside(target))
+    try:
+        draft.rename(target)
+    except BaseException:
+        old.rename(target)
+        raise
+    for name in foreign:
+        (old / name).rename(target / name)
+    shutil.rmtree(old)
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _write(run: Result | Table, folder: Path) -> None:
+    network = run.inputs.get("net")
+    labels = None if network is None else network.labels
+    index: dict[str, Any] = {
+        "format": FORMAT,
+        "version": version("gossip-sim"),
+        "kind": "result" if isinstance(run, Result) else "table",
+        "outcome": record(run),
+        "inputs": {
+            name: store(folder, name, value, labels if name == "values" else None)
+            for name, value in run.inputs.items()
+        },
+    }
+    if isinstance(run, Result):
+        labels = labels or (run.features if run.x.ndim == 1 else run.classes)
+        index |= {
+            "x": store(folder, "x", run.x, labels),
+            "dual": store(folder, "dual", run.dual),
+            "features": run.features,
+        }
+        outcomes: list[Outcome] = [run]
+    else:
+        outcomes = [trial for row in run.rows for trial in row.trials]
+        names = [name for name in next(iter(index["outcome"]["rows"]), ()) if name != "trials"]
+        write_csv(folder / "table.csv", names, ([getattr(row, name) for name in names] for row in run.rows))
+    checks = (
+        (place, outcome.method, outcome.seed, *check)
+        for place, outcome in enumerate(outcomes)
+        for check in zip(*(column.tolist() for column in outcome.trace), strict=True)
+    )
+    write_csv(folder / "trace.csv", ["run", "method", "seed", *Trace._fields], checks)
+    index["files"] = {path.name: _digest(path) for path in sorted(folder.iterdir())}
+    (folder / _INDEX).write_text(json.dumps(index, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def load(folder: str | Path) -> Result | Table:
+    """Open a saved run."""
+    source = Path(folder).expanduser()
+    index = _read_index(source)
+    try:
+        return _read(source, index)
+    except InputError:
+        raise
+    except (OSError, ValueError, TypeError, LookupError, AttributeError, csv.Error) as error:
+        raise fault(source, f"the saved run is damaged ({type(error).__name__}: {error})") from None
+
+
+def _read_index(folder: Path) -> dict[str, Any]:
+    try:
+        index = json.loads((folder / _INDEX).read_bytes())
+        number = index["format"]
+    except (OSError, ValueError, TypeError, KeyError, RecursionError):
+        raise fault(folder, f"this is not a saved run: it has no readable {_INDEX}") from None
+    if number != FORMAT:
+        raise fault(
+            folder, f"the run has format {number!r}, and this release reads {FORMAT}; upgrade gossip-sim"
+        )
+    return index
+
+
+def _read(folder: Path, index: dict[str, Any]) -> Result | Table:
+    summary = index["outcome"]
+    inputs = {name: fetch(folder, value) for name, value in index["inputs"].items()}
+    checks: dict[int, list[tuple[int, float, float]]] = {}
+    for place, *_, steps, seconds, error in csv_rows(folder / "trace.csv"):
+        checks.setdefault(int(place), []).append((int(steps), float(seconds), float(error)))
+    traces = [Trace(*map(np.array, zip(*rows, strict=True))) for rows in reversed(checks.values())]
+
+    def restored(entry: dict[str, Any]) -> dict[str, Any]:
+        trace = traces.pop()
+        if trace.steps[-1] != entry["steps"]:
+            raise ValueError("trace.csv does not reach the end of the run")
+        values = {name: _field(name, value) for name, value in entry.items() if name != "converged"}
+        return values | {"trace": trace, "error": float(trace.error[-1])}
+
+    if index["kind"] == "result":
+        features = index["features"] and tuple(index["features"])
+        return Result(
+            **restored(summary),
+            x=fetch(folder, index["x"]),
+            dual=fetch(folder, index["dual"]),
+            features=features,
+            inputs=inputs,
+        )
+    groups = []
+    for entry in summary["rows"]:
+        trials = tuple(Outcome(**restored(trial)) for trial in entry["trials"])
+        groups.append(trials)
+    return Table(**summary | {"rows": summarise(groups)}, inputs=inputs)
+
+
+def _field(name: str, value: Any) -> Any:
+    if name == "classes":
+        return tuple(value)
+    if name == "cluster":
+        return ClusterUse(**value)
+    return np.array(value, float) if isinstance(value, list) else math.nan if value is None else value

@@ -1,0 +1,224 @@
+"""A column of cells, held by Arrow so that work on millions of them is compiled.
+
+Arrow's own conversions from Python and to NumPy import pandas, which takes longer than reading most
+files. So arrays cross over by their buffers.
+"""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from gossip.core.threads import WORTH_A_THREAD, Threads
+from gossip.files.numbers import is_missing, is_number
+
+SAMPLE = 100  # cells that show what a column holds
+_WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
+_WRITTEN_AS_FLOAT = r"^-?((0|[1-9]\d{0,14})([.,]0+)?|\d[.,]\d+[eE]\+0\d)$"
+_THOUSAND = r"^-?[1-9]\d{0,2}[.,]000$"
+
+
+def arrow_text(cells: Iterable[str]) -> Any:
+    encoded = [cell.encode(errors="replace") for cell in cells]
+    offsets = np.cumsum([0, *map(len, encoded)], dtype=np.int32)
+    return pa.StringArray.from_buffers(len(encoded), pa.py_buffer(offsets), pa.py_buffer(b"".join(encoded)))
+
+
+def arrow_numbers(numbers: NDArray[Any]) -> Any:
+    numbers = np.ascontiguousarray(numbers, float if numbers.dtype.kind == "f" else np.int64)
+    return pa.Array.from_buffers(
+        pa.from_numpy_dtype(numbers.dtype), len(numbers), [None, pa.py_buffer(numbers)]
+    )
+
+
+def _numpy(
+    chunks: list[Any], dtype: Any, convert: Callable[[Any], Any] = lambda chunk: chunk
+) -> NDArray[Any]:
+    """The converted chunks end to end. Threads share them if they are large."""
+    bounds = np.cumsum([0, *map(len, chunks)])
+    out = np.empty(bounds[-1], dtype)
+
+    def fill(start: int, stop: int) -> None:
+        for place in range(start, stop):
+            if len(chunks[place]):
+                chunk = convert(chunks[place]).cast(pa.from_numpy_dtype(out.dtype))
+                out[bounds[place] : bounds[place + 1]] = np.from_dlpack(chunk)
+
+    if len(out) > WORTH_A_THREAD:
+        Threads().split(fill, len(chunks), len(out))
+    else:
+        fill(0, len(chunks))
+    return out
+
+
+def release_memory() -> None:
+    """Arrow keeps what its arrays have freed, where NumPy could not use it."""
+    pa.default_memory_pool().release_unused()
+
+
+def mostly_numbers(cells: Iterable[str]) -> bool:
+    present = [cell for cell in cells if not is_missing(cell)]
+    return sum(map(is_number, present)) > len(present) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Text, or where a file has types, integers or floats with NaN for a gap.
+
+    Attributes:
+        cells: An Arrow chunked array without nulls.
+        typed: The cells of text whose kind the file itself states: a workbook's numbers, and a word such
+            as NA that is quoted or stored as text.
+    """
+
+    cells: Any
+    typed: NDArray[np.bool_] | None = None
+
+    @classmethod
+    def of(cls, cells: Sequence[str] | NDArray[Any]) -> "Column":
+        return cls(
+            pa.chunked_array([arrow_numbers(cells) if isinstance(cells, np.ndarray) else arrow_text(cells)])
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Column"]) -> "Column":
+        """The parts end to end."""
+        alike = len({part.cells.type for part in parts}) == 1
+        chunks = [chunk for part in parts for chunk in (part.cells if alike else part.text).chunks]
+        typed = None
+        if any(part.typed is not None for part in parts):
+            typed = np.concatenate(
+                [np.zeros(len(part), bool) if part.typed is None else part.typed for part in parts]
+            )
+        return cls(pa.chunked_array(chunks, parts[0].cells.type if alike else pa.string()), typed)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __getitem__(self, row: int) -> str:
+        cell = self if self.is_text else Column(self.select(slice(row, row + 1 or None)).text)
+        return str(cell.cells[row if self.is_text else 0].as_py())
+
+    def select(self, rows: slice | NDArray[np.integer]) -> "Column":
+        cells = self.cells[rows] if isinstance(rows, slice) else self.cells.take(arrow_numbers(rows))
+        return Column(cells, None if self.typed is None else self.typed[rows])
+
+    @property
+    def is_text(self) -> bool:
+        return self.cells.type == pa.string()
+
+    @property
+    def text(self) -> Any:
+        return self.cells if self.is_text else pc.replace_substring(self.cells.cast(pa.string()), "nan", "")
+
+    def tolist(self) -> list[str]:
+        return self.text.to_pylist()
+
+    @cached_property
+    def sample(self) -> list[str]:
+        return self.select(slice(SAMPLE)).tolist()
+
+    @cached_property
+    def is_numeric(self) -> bool:
+        return mostly_numbers(self.sample)
+
+    @property
+    def is_integers(self) -> bool:
+        """Whether its first cells are written as integers. Programs write any float with a point."""
+        return all(cell.lstrip("-").isdigit() for cell in self.sample)
+
+    @cached_property
+    def is_fractional(self) -> bool:
+        """Whether it holds measurements rather than labels."""
+        if not self.is_numeric or self.whole is not None:
+            return False
+        some = self.select(slice(10 * SAMPLE))
+        fraction = some.matches(r"[.,]\d*[1-9]|\d[eE]-").any()
+        return bool(fraction and all(is_number(cell) or is_missing(cell) for cell in some.tolist()))
+
+    def matches(self, pattern: str) -> NDArray[np.bool_]:
+        found = pc.match_substring_regex(self.text, pattern)
+        return _numpy(found.chunks, np.uint8).view(bool)
+
+    def holds(self, cell: str) -> bool:
+        return bool(pc.index(self.text, arrow_text([cell])[0]).as_py() >= 0)
+
+    def floats(self, mark: str = ".") -> NDArray[np.float64] | None:
+        """The cells as numbers, if each is written plainly with this decimal mark."""
+        cells = self.cells
+        if self.is_text and mark == ",":
+            cells = pc.replace_substring(pc.replace_substring(cells, ".", "?"), ",", ".")
+        try:
+            return _numpy(cells.chunks, float, lambda chunk: chunk.cast(pa.float64(), safe=False))
+        except pa.ArrowInvalid:
+            return None
+
+    @cached_property
+    def whole(self) -> NDArray[np.integer] | None:
+        """The cells as integers, if each is one. `007` is text, and `7.0` is 7."""
+        if not all(map(is_number, self.sample)):
+            return None
+        for dtype in (np.int32, np.int64):
+            try:
+                return _numpy(self.cells.chunks, dtype, partial(_exactly_integers, dtype))
+            except pa.ArrowInvalid:
+                continue
+        some = self.select(slice(SAMPLE))
+        if not (some.matches(_WRITTEN_AS_FLOAT).all() and self.matches(_WRITTEN_AS_FLOAT).all()):
+            return None
+        numbers = Column(pc.replace_substring(self.text, ",", ".")).floats()
+        if numbers is None or (numbers != numbers.round()).any() or self.matches(_THOUSAND).any():
+            return None
+        return numbers.astype(np.int64)
+
+    def counts_from(self, *starts: int) -> bool:
+        whole = self.whole if len(self) and self.sample[0] in map(str, starts) else None
+        return whole is not None and bool((np.diff(whole) == 1).all())
+
+    def encoded(self) -> tuple[list[str], NDArray[np.int32]]:
+        """The distinct cells in the order of their first appearance, and each cell's place among them."""
+        chunks = self.text.dictionary_encode().chunks
+        levels = chunks[-1].dictionary.to_pylist() if chunks else []
+        return levels, _numpy([chunk.indices for chunk in chunks], np.int32)
+
+    @cached_property
+    def keys(self) -> NDArray[np.integer]:
+        """An integer for each cell, equal for equal labels in any column."""
+        if self.whole is not None:
+            return self.whole
+        levels, codes = self.encoded()
+        return np.array([int(each) if _WHOLE.fullmatch(each) else hash(each) for each in levels], int)[codes]
+
+    @cached_property
+    def distinct_keys(self) -> NDArray[np.integer]:
+        keys = np.sort(self.keys)
+        return keys[np.diff(keys, prepend=keys[:1] - 1) != 0]
+
+    @property
+    def is_distinct(self) -> bool:
+        return len(set(self.sample)) == len(self.sample) and len(self.distinct_keys) == len(self)
+
+
+def _exactly_integers(dtype: Any, chunk: Any) -> Any:
+    """Arrow also takes 007, -0 and 0x7. They show as a letter, or as more characters than are needed."""
+    numbers = chunk.cast(pa.from_numpy_dtype(dtype))
+    if chunk.type == pa.string() and len(chunk):
+        _, offsets, characters = chunk.buffers()
+        start, stop = np.frombuffer(offsets, np.int32)[[chunk.offset, chunk.offset + len(chunk)]]
+        signed = np.from_dlpack(numbers)
+        sizes = np.abs(signed)
+        powers = (10**power for power in range(1, len(str(sizes.max()))))
+        needed = (
+            len(chunk)
+            + np.count_nonzero(signed < 0)
+            + sum(np.count_nonzero(sizes >= each) for each in powers)
+        )
+        if stop - start != needed or np.frombuffer(characters, np.uint8)[start:stop].max() > ord("9"):
+            raise pa.ArrowInvalid
+    return numbers

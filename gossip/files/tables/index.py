@@ -1,0 +1,98 @@
+"""The columns that only number or name the rows."""
+
+import re
+
+from gossip.files.faults import fault
+from gossip.files.tables.column import Column
+from gossip.files.tables.expected import INDEX_OPTION, Expected, doubt
+from gossip.files.tables.header import INDEX_NAMES, UNNAMED, is_name, is_numbering
+from gossip.files.tables.rows import SPACES, Row, Rows
+from gossip.files.tables.sheet import Sheet, plain_name
+
+_RENAMED_BY_R = re.compile(r"X(\.\d+)?|\.\.\.\d+")
+
+
+def lacks_corner(rows: Rows, head: list[Row], width: int, expected: Expected, stated: bool | None) -> bool:
+    """Whether the first row is a header without the cell above the row names, as R's write.table has it."""
+    top, body = head[0].cells, [row.cells for row in head[1:] if len(row.cells) == width]
+    if len(top) != width - 1 or not any(cells[-1] for cells in body):
+        return False
+    side = Column.of([cells[0] for cells in body])
+    if stated is not None or side.is_fractional or not side.is_distinct:
+        return bool(stated)
+    if rows.quotes_first or (
+        len(top) > 1 and len(set(side.tolist()) & set(top)) > max(1, len(side) / 2) and not is_numbering(top)
+    ):
+        return True
+    numbering = is_numbering(top)
+    if numbering and len(top) > 2 and sorted(side.tolist()) == sorted(top):
+        return True
+    a_title = len(top) == 1 and not numbering and top != ["x"] and expected.kind != "values"
+    if a_title or not (numbering or all(map(is_name, top))):
+        return False
+    if expected.kind == "edges":
+        # The first edge, or the header, may only lack the last column.
+        if not side.counts_from(0, 1):
+            return False
+        if not numbering or side.counts_from(0):
+            return True
+    elif (
+        side.counts_from(0, 1) or not side.is_numeric or all(each in expected.labels for each in side.sample)
+    ) or (expected.kind == "positions" and side.is_integers and rows.delimiter != SPACES):
+        return True
+    elif (
+        rows.delimiter == SPACES
+        and not numbering
+        and not any(plain_name(cell) in expected.words for cell in top)
+    ):
+        return False
+    cause = f"it is a cell short, so the first column could be the rows' names or data; give {INDEX_OPTION}"
+    raise fault(rows.path, cause, head[0].line)
+
+
+def index_columns(sheet: Sheet, expected: Expected, stated: bool | None) -> tuple[int, ...]:
+    """A table that has been saved, read and saved again has several."""
+    if stated is False or sheet.width == 1:
+        return ()
+    count = int(stated or _is_unnamed_index(sheet, expected))
+    while sheet.names and count < sheet.width - 1 and _is_named_index(sheet, count, expected):
+        count += 1
+    return tuple(sorted({*range(count), *sheet.index}))
+
+
+def _is_named_index(sheet: Sheet, place: int, expected: Expected) -> bool:
+    column, name = sheet.columns[place], sheet.names[place]
+    if UNNAMED.fullmatch(name):
+        return True
+    if expected.kind == "data" and sheet.width - place < 3:  # it is the only feature
+        return False
+    if _RENAMED_BY_R.fullmatch(name) and "Y" not in sheet.names:
+        return column.counts_from(1)
+    if expected.kind in ("values", "positions") and plain_name(name) == "id":  # the nodes' labels
+        return False
+    return bool(INDEX_NAMES.fullmatch(plain_name(name))) and column.whole is not None and column.is_distinct
+
+
+def _is_unnamed_index(sheet: Sheet, expected: Expected) -> bool:
+    """Whether the first column is an index by its content alone."""
+    first, *others = sheet.columns
+    if expected.kind in ("matrix", "vector") and all(map(is_name, first.sample)):
+        return True
+    if expected.kind == "vector":  # it has room for only one column of numbers
+        return len(others) == 1 < len(sheet) and first.is_integers and first.is_distinct
+    if sheet.names or len(sheet) < 3:
+        return False
+    if sheet.quoted and first.counts_from(1) and any(column.is_numeric for column in others):
+        return len(others) > 1  # R quotes the rows' numbers, unlike any others
+    if not first.counts_from(0) or len(others) < {"matrix": 1, "positions": 3}.get(expected.kind, 2):
+        return False
+    if expected.kind == "edges":
+        return not (others[0].is_numeric or others[1].is_numeric)
+    if expected.kind == "values":
+        return not all(cell in expected.labels for cell in first.sample)
+    if expected.kind == "positions":
+        if not others[0].is_numeric or len(others) > 3:
+            return True
+        if not (others[0].is_integers and others[0].is_distinct) or others[1].is_integers:
+            return False
+    raise doubt(sheet, "the first column", "the rows' numbers", "data", INDEX_OPTION)

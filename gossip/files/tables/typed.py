@@ -1,0 +1,76 @@
+"""Tables whose columns have types: Parquet, Feather and arrays. Their layout is no matter of doubt."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gossip.core.errors import InputError
+from gossip.files.faults import fault, require_room
+from gossip.files.source import Source
+from gossip.files.tables.column import Column, arrow_numbers, arrow_text
+from gossip.files.tables.rows import MAX_COLUMNS
+from gossip.files.tables.sheet import Sheet
+
+
+def array_sheet(source: Source, array: Any) -> Sheet:
+    if hasattr(array, "toarray") or array.ndim not in (1, 2) or array.dtype.kind == "c" or not array.size:
+        raise fault(source.path, f"expected rows of real numbers, not {array.dtype} of shape {array.shape}")
+    rows = np.asarray(array).reshape(len(array), -1)
+    if rows.shape[1] > MAX_COLUMNS:
+        raise fault(source.path, f"it has more columns than the limit of {MAX_COLUMNS:,}")
+    return Sheet(source.path, tuple(map(Column.of, rows.T)), np.arange(1, len(rows) + 1))
+
+
+def arrow_sheet(source: Source) -> Sheet:
+    try:
+        table = _parquet(source) if source.format == "parquet" else pa.ipc.open_file(source.data).read_all()
+        table.validate(full=True)
+        names = list(table.column_names)
+        columns = [_column(source, name, cells) for name, cells in zip(names, table.columns, strict=True)]
+        index = []
+        # pandas stores its index as columns, or only describes it if it is a range.
+        for level in json.loads((table.schema.metadata or {}).get(b"pandas", "{}")).get("index_columns", []):
+            if isinstance(level, str):
+                index.append(names.index(level))
+            elif level["name"] or (level["start"], level["step"]) != (0, 1):
+                index.append(len(names))
+                names.append(str(level["name"] or ""))
+                columns.append(Column.of(level["start"] + level["step"] * np.arange(len(table))))
+    except InputError:
+        raise
+    except (pa.ArrowException, OSError, ValueError, LookupError, TypeError, AttributeError) as error:
+        raise fault(source.path, f"the {source.format.title()} file is damaged ({error})") from None
+    if not len(table) or not columns:
+        raise fault(source.path, "it holds no data")
+    names = ["" if name.startswith("__index_level_") else name for name in names]
+    return Sheet(source.path, tuple(columns), np.arange(1, len(table) + 1), tuple(names), tuple(index))
+
+
+def _parquet(source: Source) -> Any:
+    from pyarrow.parquet import ParquetFile
+
+    file = ParquetFile(pa.BufferReader(source.data))
+    groups = map(file.metadata.row_group, range(file.num_row_groups))
+    size = sum(max(each.total_byte_size, 8 * each.num_rows * each.num_columns) for each in groups)
+    require_room(source.path, size, 3)
+    return file.read(use_threads=False)
+
+
+def _column(source: Source, name: str, cells: Any) -> Column:
+    kind = cells.type
+    if pa.types.is_dictionary(kind):
+        return _column(source, name, cells.cast(kind.value_type))
+    if pa.types.is_nested(kind):
+        raise fault(source.path, f"column {name!r} holds lists or records; give each value a column")
+    if pa.types.is_integer(kind) and not cells.null_count and kind != pa.uint64():
+        return Column(cells.cast(pa.int64()))
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        return Column(pc.coalesce(cells.cast(pa.float64()), arrow_numbers(np.array([np.nan]))[0]))
+    text = cells.cast(pa.string())
+    text = pc.coalesce(pc.utf8_capitalize(text) if pa.types.is_boolean(kind) else text, arrow_text([""])[0])
+    return Column(
+        text, Column(text).matches(r"^[^\d,]{1,4}$")
+    )  # it has nulls, so NA is a word like any other

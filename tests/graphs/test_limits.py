@@ -1,0 +1,38 @@
+import os
+
+import pytest
+
+from graphs import limits
+
+VERSION_2 = {
+    "self": "0::/jobs/mine\n",
+    "jobs/memory.max": "1000\n",
+    "jobs/memory.current": "700\n",
+    "jobs/memory.stat": "anon 500\nfile 200\n",
+    "jobs/cpu.max": "250000 100000\n",
+    "jobs/mine/memory.max": "max\n",
+    "jobs/mine/cpu.max": "max 100000\n",
+}
+VERSION_1 = {
+    "self": "4:memory:/mine\n2:cpu,cpuacct:/mine\n",
+    "memory/mine/memory.limit_in_bytes": "1000\n",
+    "memory/mine/memory.usage_in_bytes": "700\n",
+    "memory/mine/memory.stat": "total_cache 200\n",
+    "cpu/cpu.cfs_quota_us": "-1\n",
+    "cpu/cpu.cfs_period_us": "100000\n",
+    "cpu/mine/cpu.cfs_quota_us": "250000\n",
+    "cpu/mine/cpu.cfs_period_us": "100000\n",
+}
+
+
+@pytest.mark.parametrize("files", [VERSION_1, VERSION_2], ids=["v1", "v2"])
+@pytest.mark.parametrize(("affinity", "cores"), [(64, 3), (2, 2)])
+def test_control_groups_and_affinity_limit_memory_and_cores(tmp_path, monkeypatch, files, affinity, cores):
+    for name, content in files.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(content)
+    monkeypatch.setattr(limits, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "self")
+    monkeypatch.setattr(limits, "_cpu_quota", limits._cpu_quota.__wrapped__)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(affinity))
+    assert (limits.available_memory(), limits.cores()) == (500, cores)
