@@ -73,6 +73,7 @@ def test_arrays(tmp_path):
         (TABLE, None, "--target: size, town, price"),
         ("size,price\n1,$10\n2,$20\n3,$35\n", "price", r"line 2.*'\$10'"),
         (TABLE.replace("2.5", "#DIV/0!"), "price", "line 3.*#DIV"),
+        (TABLE.replace("2.5", "inf"), "price", "line 3.*'inf', which is not a finite"),
         (TABLE, "prize", "Did you mean 'price'"),
         (TABLE.replace("2.5", "about 2"), "price", "line 3.*'about 2'"),
     ],
@@ -80,3 +81,12 @@ def test_arrays(tmp_path):
 def test_bad_files(write, content, target, cause):
     with pytest.raises(InputError, match=cause):
         read_data(write(content), target)
+
+
+def test_a_gap_below_a_header_of_two_columns_is_no_corner(write):
+    assert read_data(write("a,y\n,1\n2,3\n4,5\n"))[1].tolist() == [3, 5]
+
+
+def test_levels_that_look_alike_are_pointed_out(write, caplog):
+    read_data(write(TABLE.replace("Basel", "BERN")), "price")
+    assert "'BERN' and 'Bern' look alike" in caplog.text

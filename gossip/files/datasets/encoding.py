@@ -13,6 +13,7 @@ from gossip.files.faults import fault
 from gossip.files.numbers import MISSING
 from gossip.files.tables.column import SAMPLE, Column
 from gossip.files.tables.header import is_numbering
+from gossip.files.tables.labels import note_lookalikes
 from gossip.files.tables.sheet import Sheet
 from graphs.limits import require_memory
 from graphs.network import counted
@@ -65,6 +66,7 @@ def training_data(sheet: Sheet, roles: Roles) -> Dataset:
                 else sheet.columns[column].select(np.flatnonzero(weights))
             )
             levels = sorted(counting.encoded()[0])
+            note_lookalikes(sheet.path, levels)
             notice(f"{sheet.path}: encoded the text in {sheet.title(column)}: {listed(map(repr, levels), 5)}")
         recipe[_key(sheet, column)] = levels
     features = tuple(
@@ -139,7 +141,7 @@ def _weights(sheet: Sheet, column: int | None) -> NDArray[np.float64] | None:
 
 
 def _no_number(column: Column) -> NDArray[np.bool_]:
-    numbers = None if column.is_text else column.floats()
+    numbers = column.floats()
     return column.matches(_NO_NUMBER) if numbers is None else np.isnan(numbers)
 
 

@@ -19,6 +19,7 @@ from gossip.core.threads import WORTH_A_THREAD, Threads
 from gossip.files.numbers import is_missing, is_number
 
 SAMPLE = 100  # cells that show what a column holds
+_FEW = 1000
 _WHOLE = re.compile(r"0|-?[1-9]\d{0,17}", re.ASCII)
 _WRITTEN_AS_FLOAT = r"^-?((0|[1-9]\d{0,14})([.,]0+)?|\d[.,]\d+[eE]\+0\d)$"
 _THOUSAND = r"^-?[1-9]\d{0,2}[.,]000$"
@@ -41,6 +42,8 @@ def _numpy(
     chunks: list[Any], dtype: Any, convert: Callable[[Any], Any] = lambda chunk: chunk
 ) -> NDArray[Any]:
     """The converted chunks end to end. Threads share them if they are large."""
+    if len(chunks) > 1 and sum(map(len, chunks)) < _FEW * len(chunks):  # a call costs as much as a few cells
+        chunks = [pa.concat_arrays(chunks[start : start + _FEW]) for start in range(0, len(chunks), _FEW)]
     bounds = np.cumsum([0, *map(len, chunks)])
     out = np.empty(bounds[-1], dtype)
 
@@ -126,7 +129,8 @@ class Column:
 
     @cached_property
     def is_numeric(self) -> bool:
-        return mostly_numbers(self.sample)
+        plain = self.select(slice(SAMPLE)).floats() if len(self) and is_number(self[0]) else None
+        return (plain is not None and bool(np.isfinite(plain).all())) or mostly_numbers(self.sample)
 
     @property
     def is_integers(self) -> bool:

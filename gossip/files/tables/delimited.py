@@ -60,7 +60,7 @@ class Delimited(Rows):
         """Block by block: by Arrow where the text is clean, and else line by line."""
         text, bounds = self._text, [self._head_end]
         while bounds[-1] < len(text):
-            bounds.append(self._row_end(bounds[-1], bounds[-1] + BLOCK))
+            bounds.append(self._row_end(bounds[-1], bounds[-1] + BLOCK * min(1 + width // 1000, 16)))
         spans, line = list(starmap(slice, pairwise(bounds))), 1 + text.count("\n", 0, self._head_end)
 
         def compiled(span: slice) -> list[Column] | None:

@@ -1,15 +1,19 @@
 """From columns of labels to the numbers of nodes."""
 
 from collections.abc import Sequence
+from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gossip.core.errors import notice
 from gossip.core.threads import Threads
 from gossip.files.tables.column import Column
 
 Labels = list[str] | NDArray[np.integer]
 Places = NDArray[np.int32]
+_MOST_COMPARED = 10**5
 _PIECE = 2**16  # rows whose indices stay in the cache
 
 
@@ -52,3 +56,13 @@ def _by_table(wholes: list[NDArray[np.integer]], high: int) -> tuple[Labels, Pla
     ranks = np.cumsum(present, dtype=np.int32) - 1
     threads.map(rank, pieces)
     return np.flatnonzero(present), places
+
+
+def note_lookalikes(path: Path, labels: list[str]) -> None:
+    """Say so if two labels differ only as a slip of the hand would make them."""
+    first: dict[str, str] = {}
+    for label in labels if len(labels) <= _MOST_COMPARED else ():
+        other = first.setdefault(normalize("NFKC", label).casefold().rstrip("."), label)
+        if other != label and len(label) > 2:
+            notice(f"{path}: {other!r} and {label!r} look alike, and count as different")
+            return

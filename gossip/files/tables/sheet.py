@@ -1,5 +1,6 @@
 """A table as columns, and their cells as numbers or labels."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -14,7 +15,7 @@ from gossip.core.errors import InputError, unknown
 from gossip.files.faults import fault
 from gossip.files.numbers import is_missing, is_number, marks_shown, parse_number
 from gossip.files.tables.column import SAMPLE, Column
-from gossip.files.tables.labels import Labels, Places, number_labels
+from gossip.files.tables.labels import Labels, Places, note_lookalikes, number_labels
 
 
 def plain_name(name: str) -> str:
@@ -102,17 +103,14 @@ class Sheet:
 
     def numbers(self, column: int) -> NDArray[np.float64]:
         """The column as finite numbers."""
-        cells, mark = self.columns[column], "."
-        if not cells.is_text or self.decimal or (shown := marks_shown(cells.sample)) == {","}:
-            mark = self.decimal or ","
-        elif not shown:
-            mark = self._mark or "."
+        cells = self.columns[column]
+        mark = self.decimal or _first_mark(cells.sample if cells.typed is None else ()) or self._mark or "."
         if (numbers := cells.floats(mark)) is None:
             numbers = self._parsed(column)
         if not (finite := np.isfinite(numbers)).all():
             row = int(finite.argmin())
             found = f"holds {cells[row]!r}, which is not a finite number" if cells[row] else "is empty"
-            other_mark = np.isnan(numbers[row]) and is_number(cells[row])
+            other_mark = math.isnan(numbers[row]) and is_number(cells[row])
             raise self.fault(
                 row, f"{self.title(column)} {found}" + " with the decimal mark of the other rows" * other_mark
             )
@@ -151,6 +149,7 @@ class Sheet:
                     if (typed := self.columns[columns[place]].typed) is None or not typed[row]:
                         found = f"holds {gap!r}, the mark of a missing value" if gap else "is empty"
                         raise self.fault(row, f"{self.title(columns[place])} {found}")
+            note_lookalikes(self.path, labels)
         return labels, places
 
     def _gaps(self, labels: Sequence[str]) -> list[str]:

@@ -27,7 +27,8 @@ def count_titles(head: list[Row], width: int, expected: Expected) -> int:
         ):
             return place
         if (
-            len(cells) == width == 2
+            (not place or not all(rows[place - 1][:2]) or len(rows[place - 1]) != 2)
+            and len(cells) == width == 2
             and not cells[0]
             and all(row[0] and row[-1] for row in rows[place + 1 :][:2])
         ):

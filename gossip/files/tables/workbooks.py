@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 from gossip.core.errors import InputError, listed, notice, unknown
 from gossip.files.faults import PARSED, fault, require_room
@@ -187,5 +188,5 @@ def _attributes(element: Any) -> dict[str, str]:
 def _cell(value: object) -> str:
     if isinstance(value, float):
         return Typed(int(value) if value.is_integer() and abs(value) < 1e15 else value)
-    text = "" if value is None else str(value).strip()
+    text = "" if value is None else normalize("NFC", str(value).strip())
     return Typed(text) if QUOTED_GAP.fullmatch(f'"{text}"') else text
