@@ -53,6 +53,16 @@ def scipy() -> None:
     _race("300 x 280", problem(300, 280)[0], "kaczmarz:beta=0.5", None)
 
 
+def same_tolerance() -> None:
+    A = problem(200_000, 100)[0]
+    b = A @ np.random.default_rng(1).standard_normal(100)
+    ours, theirs = side_by_side(
+        partial(gossip.solve, A, b, tol=1e-5, seed=0), partial(lsmr, A, b, atol=1e-5, btol=1e-5), rounds=21
+    )
+    detail = f"{median(ours) * 1e3:.1f} ms, lsmr {median(theirs) * 1e3:.1f} ms"
+    report("200,000 x 100: speed over lsmr, all tolerances 1e-5", ratio(theirs, ours), detail, least=3)
+
+
 def heavy_ball() -> None:
     A, steps = problem(200_000, 10**5, 10)[0], 3_000_000
     run = partial(gossip.solve, A, A @ np.ones(10**5), tol=0, max_steps=steps, seed=0)
@@ -61,4 +71,4 @@ def heavy_ball() -> None:
     report("sparse, 10^5 columns: cost of a heavy-ball step", ratio(heavy, plain), detail, most=3)
 
 
-PARTS = [updates, scipy, heavy_ball]
+PARTS = [updates, scipy, same_tolerance, heavy_ball]

@@ -16,13 +16,21 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from gossip.api.fit import fit
 from gossip.core.errors import InputError
+from gossip.core.labels import aligned
 from gossip.core.result import Result
 from gossip.core.specs import Method
 from gossip.core.watch import Watcher, watching
+from graphs.alignment import row_labels
 
 __all__ = ["Classifier", "Regressor"]
 
 _ARRAYS = {"accept_sparse": "csr", "dtype": [np.float64, np.float32]}
+
+
+def _in_order(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any]:
+    """scikit-learn would drop the labels of pandas objects, and match their rows by position."""
+    rows = row_labels(X, y)
+    return aligned(y, rows, "y"), aligned(sample_weight, rows, "sample_weight")
 
 
 class _Linear(BaseEstimator):  # type: ignore[misc]
@@ -79,6 +87,7 @@ class Regressor(RegressorMixin, _Linear):  # type: ignore[misc]
     """
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        y, sample_weight = _in_order(X, y, sample_weight)
         X, y = validate_data(self, X, y, y_numeric=True, **_ARRAYS)
         result = self._fit(X, y, "squared", sample_weight)
         self.coef_, self.intercept_ = result.x, result.intercept
@@ -86,6 +95,9 @@ class Regressor(RegressorMixin, _Linear):  # type: ignore[misc]
 
     def predict(self, X: Any) -> NDArray[np.float64]:
         return self._scores(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        return super().score(X, *_in_order(X, y, sample_weight))
 
 
 class Classifier(ClassifierMixin, _Linear):  # type: ignore[misc]
@@ -116,6 +128,7 @@ class Classifier(ClassifierMixin, _Linear):  # type: ignore[misc]
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         if self.loss not in ("logistic", "hinge"):
             raise InputError(f"a classifier's loss is 'logistic' or 'hinge', not {self.loss!r}")
+        y, sample_weight = _in_order(X, y, sample_weight)
         X, y = validate_data(self, X, y, **_ARRAYS)
         check_classification_targets(y)
         result = self._fit(X, y, self.loss, sample_weight)
@@ -137,3 +150,6 @@ class Classifier(ClassifierMixin, _Linear):  # type: ignore[misc]
         if scores.ndim == 1:
             return expit(np.column_stack([-scores, scores]))
         return softmax(-np.logaddexp(0, -scores), axis=1)  # the classes' chances, scaled to add up to 1
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        return super().score(X, *_in_order(X, y, sample_weight))

@@ -11,11 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gossip.core.errors import InputError
+from gossip.core.labels import aligned
 from gossip.core.matrices import Matrix, as_vector
 from gossip.core.specs import Count, Interval, checked, parse_method
 from gossip.linear.compiled import row_plan
 from gossip.linear.general import dense, draw_sketch, geometry
 from gossip.linear.methods import METHODS, Blocked, CoordinateLeastSquares, GaussianKaczmarz, Kaczmarz, Sketch
+from graphs.alignment import row_labels
 
 __all__ = ["cesaro_bound", "horizon", "largest_beta", "mean_acceleration", "momentum_rate", "spectrum"]
 
@@ -124,7 +126,10 @@ def horizon(A: Any, b: Any, method: Any = "kaczmarz:omega=0.5") -> tuple[float, 
         or chosen.bias not in (0, 0.5)
     ):
         raise InputError("the corollaries are for kaczmarz without momentum: weighted, uniform or bias=0.5")
-    b, lengths = as_vector(b, "b", len(rows), "rows", real=False), np.linalg.norm(rows, axis=1)
+    b, lengths = (
+        as_vector(aligned(b, row_labels(A), "b"), "b", len(rows), "rows", real=False),
+        np.linalg.norm(rows, axis=1),
+    )
     if (slack := 1 - (omega := chosen.omega or 1.0) * (2 if chosen.bias else 1)) <= 0:
         raise InputError(f"the corollary needs omega below {0.5 if chosen.bias else 1}")
     rows, b, lengths = rows[lengths > 0], b[lengths > 0], lengths[lengths > 0]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from graphs.alignment import aligned, row_labels
 from graphs.convert import from_networkx
 from graphs.limits import require_size, whole
 from graphs.network import Network
@@ -69,7 +70,7 @@ def geometric(positions: ArrayLike, radius: float, *, labels: Iterable[Hashable]
     """Nodes at the given points, of any dimension, joined when at most `radius` apart."""
     from scipy.spatial import KDTree
 
-    points = np.array(positions, float)
+    points, labels = np.array(positions, float), aligned(labels, row_labels(positions), "labels")
     if points.ndim != 2 or points.size == 0 or not np.isfinite(points).all():
         raise ValueError("positions must be finite numbers, one row for each node")
     _check_radius(radius)

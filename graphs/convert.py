@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from graphs.alignment import aligned, aligned_square, row_labels
 from graphs.limits import require_size
 from graphs.network import Network, log
 
@@ -69,7 +70,8 @@ def from_adjacency(
     if len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(f"an adjacency matrix must be square, not of shape {shape}")
     require_size(shape[0], 0)
-    entries = sparse.csr_array(matrix, copy=True)
+    labels = aligned(labels, row_labels(matrix), "labels")
+    entries = sparse.csr_array(aligned_square(matrix, None, "the matrix's columns"), copy=True)
     entries.sum_duplicates()
     entries.eliminate_zeros()
     if not np.isfinite(entries.data).all():

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from graphs.alignment import aligned, row_labels
 from graphs.limits import require_size, whole
 
 if TYPE_CHECKING:
@@ -51,6 +52,10 @@ class Network:
         weights: ArrayLike | None = None,
         positions: ArrayLike | None = None,
     ) -> None:
+        weights, positions = (
+            aligned(weights, row_labels(edges), "weights"),
+            aligned(positions, row_labels(labels), "positions"),
+        )
         pairs = np.asarray(edges)
         if pairs.size == 0:
             pairs = np.empty((0, 2), np.int32)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from gossip.core.engines import Workers, checked_workers
 from gossip.core.errors import InputError, unknown
+from gossip.core.labels import aligned
 from gossip.core.loop import run_job
 from gossip.core.matrices import Matrix, as_vector
 from gossip.core.result import Outcome, Result
@@ -22,6 +23,7 @@ from gossip.sgd.methods import METHODS
 from gossip.sgd.model import LinearModel
 from gossip.sgd.objective import FiniteSum
 from gossip.sgd.stepper import Fit, Fits, Measure, Plan, distance_from
+from graphs.alignment import column_labels, row_labels
 
 
 def fit(
@@ -46,6 +48,7 @@ def fit(
 
     Args:
         X: One row a_i for each sample: an array, a memory map, a data frame or a sparse matrix.
+            pandas objects with the same labels in another order are matched by label.
         y: Numbers, or for `logistic` and `hinge` any labels. Of two, the later in order counts as +1.
             More than two are fitted one against the rest, and `x` has a row for each of `classes`.
         method: A spec such as `"sgd:batch=8"` or `"srg"`, or an object such as `gossip.SGD(batch=8)`.
@@ -54,7 +57,8 @@ def fit(
         intercept: Whether to fit one.
         standardize: Work on a copy with scaled columns, to which the penalty then applies. The
             coefficients come back in the original units.
-        sample_weight: Makes the mean a weighted one.
+        sample_weight: Makes the mean a weighted one. A row of weight k counts as k rows, in the default
+            `l2` and in `standardize` too.
         tol: Stop when the objective is estimated to be within this share of its optimum: by default
             0.001, or 0.01 for hinge. With 0, take exactly `max_steps` steps.
         max_steps: By default 500 passes, and at least 2e7 rows and 10,000 steps. For `sgd:target=`, the
@@ -88,8 +92,10 @@ def fit(
     threads = Threads(workers if engine == "local" and isinstance(workers, int) else None)
     given = matrix = Matrix(X, "X", real=True, threads=threads)
     n, columns = matrix.shape
-    l2 = (0.0 if loss == "squared" else 1 / n) if l2 is None else checked(l2, "l2", Interval(0))
-    weights, classes = row_weights(sample_weight, n), None
+    rows = row_labels(X, y)
+    y, reference = aligned(y, rows, "y"), aligned(reference, column_labels(X), "reference")
+    (weights, count), classes = row_weights(aligned(sample_weight, rows, "sample_weight"), n), None
+    l2 = (0.0 if loss == "squared" else 1 / count) if l2 is None else checked(l2, "l2", Interval(0))
     if loss == "squared":
         y = targets = as_vector(y, "y", n, "rows")
     else:
@@ -99,9 +105,9 @@ def fit(
     if standardize:
         matrix, shift, scale = standardised(matrix, weights, intercept)
     model = LinearModel(matrix, targets, weights, LOSSES.index(loss), l2, intercept)
-    count = 0 if classes is None else len(classes)
-    several = count > 2
-    models = [model.against_the_rest(each) for each in range(count)] if several else [model]
+    kinds = 0 if classes is None else len(classes)
+    several = kinds > 2
+    models = [model.against_the_rest(each) for each in range(kinds)] if several else [model]
     best = None if reference is None else as_vector(reference, "reference", columns, "columns")
     if several and (best is not None or getattr(descent, "target", None)):
         raise InputError("a reference or a target is for one model, and y has more than two classes")
@@ -176,6 +182,8 @@ def minimize(
     descent, seed = parse_method(method, METHODS), choose_seed(seed)
     if not callable(gradient):
         raise InputError(f"gradient must be a function of (x, i), not {gradient!r}")
+    lipschitz = aligned(lipschitz, row_labels(smoothness), "lipschitz")
+    reference = aligned(reference, row_labels(x0), "reference")
     start = as_vector(np.atleast_1d(x0), "x0", np.size(x0), "coordinates")
     constants = as_vector(smoothness, "smoothness", np.size(smoothness), "terms")
     bounds = None if lipschitz is None else as_vector(lipschitz, "lipschitz", len(constants), "terms")

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gossip.core.errors import InputError
+from gossip.core.errors import InputError, as_input_error
+from gossip.core.labels import aligned
 from gossip.core.loop import run_job
 from gossip.core.matrices import Matrix, as_schedule, as_vector
 from gossip.core.result import Outcome, Result
@@ -16,7 +17,9 @@ from gossip.core.threads import Threads
 from gossip.linear.compiled import Compiled
 from gossip.linear.general import General
 from gossip.linear.methods import METHODS, Blocked, CoordinateLeastSquares, GaussianKaczmarz, Kaczmarz, Sketch
-from gossip.linear.system import Solver, System
+from gossip.linear.solver import Solver
+from gossip.linear.system import System
+from graphs.alignment import aligned_square, column_labels, row_labels
 
 
 def solve(
@@ -36,12 +39,13 @@ def solve(
 
     Args:
         A: A dense, memory-mapped or sparse matrix, real or complex.
-        b: The right-hand side.
+        b: The right-hand side. pandas objects with the same labels in another order are matched by label.
         method: A spec such as `"kaczmarz:beta=0.4"`, its object, or a `gossip.Sketch`. An inconsistent
             system needs `extended-kaczmarz` or `coordinate-least-squares`.
         x0: Where to start, by default at 0.
         tol: Stop when |r| / max(|b|, |r0|) is at most this, with r = b - A x; for the two least-squares
-            methods, also when |A'r| / (|A|_F |r|) is. With 0, take exactly `max_steps` steps.
+            methods, also when |A'r| / (|A|_F |r|) is. The same must hold within a factor of 10 whatever the
+            scale of the rows and the start. With 0, take exactly `max_steps` steps.
         max_steps: By default as many as read 2e10 entries of A, and at least 1,000 for each column.
         seed: Fixes the result. By default one is drawn and reported.
         schedule: Rows to replay instead of drawing them; sets of rows for a block method, and columns
@@ -63,12 +67,17 @@ def solve(
     tol, seed = checked(tol, "tol", Interval(0)), choose_seed(seed)
     matrix = Matrix(A, "A", real=False, threads=Threads())
     m, n = matrix.shape
-    b = as_vector(b, "b", m, "rows", real=False)
+    rows, columns = row_labels(A, b), column_labels(A, x0, reference)
+    b = as_vector(aligned(b, rows, "b"), "b", m, "rows", real=False)
     x0, reference = (
-        None if x is None else as_vector(x, name, n, "columns", real=False)
+        None if x is None else as_vector(aligned(x, columns, name), name, n, "columns", real=False)
         for x, name in ((x0, "x0"), (reference, "reference"))
     )
-    chances = None if probabilities is None else as_vector(probabilities, "probabilities", m, "rows")
+    chances = (
+        None
+        if probabilities is None
+        else as_vector(aligned(probabilities, rows, "probabilities"), "probabilities", m, "rows")
+    )
     if chances is not None:
         if not isinstance(chosen, Kaczmarz) or chosen.bias or chosen.sampling != "weighted":
             raise InputError("probabilities are for kaczmarz, and take the place of its sampling and bias")
@@ -82,7 +91,9 @@ def solve(
 
     system = System(matrix, b, np.zeros(n) if x0 is None else x0, reference)
     if isinstance(chosen, Sketch):
-        solver: Solver = General(chosen, system, seed)
+        with as_input_error():
+            sketch = replace(chosen, B=aligned_square(chosen.B, columns, "B"))
+        solver: Solver = General(sketch, system, seed)
     else:
         replay = None if schedule is None else np.column_stack([schedule])
         solver = Compiled(chosen, system, seed, replay, chances)

@@ -59,7 +59,7 @@ def fit(arguments: SimpleNamespace) -> int:
         return command.report(run, heading, facts, fields)
     for name, part in (("train", data), ("test", test)):
         if part:
-            found = scores(run, part.X, part.y)
+            found = scores(run, part.X, part.y, part.weights)
             facts[name] = {key: strict(value) for key, value in found.items()}
             fields[name] = ", ".join(f"{key} {value:.4g}" for key, value in found.items())
     if arguments.json:

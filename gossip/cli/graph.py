@@ -1,5 +1,6 @@
 """`gossip graph`."""
 
+import math
 from types import SimpleNamespace
 from typing import Any
 
@@ -60,12 +61,16 @@ def describe(arguments: SimpleNamespace) -> None:
             fields["best beta"] = f"{cost['best_beta']:.3g}"
             fields["diverges from beta"] = f"{about}{cost['diverging_beta']:.3f}"
             fields[f"exchanges to {_TOL:g}"] = (
-                "from exact rates for prg and mprg, else estimated" if cost["exact"] else "estimated"
+                "from exact rates for prg, mprg and accelerated, else estimated"
+                if cost["exact"]
+                else "estimated"
             )
-            fields |= {
-                f"  {name}": f"{count:,}" if count else "diverges"
-                for name, count in cost["predicted_exchanges"].items()
-            }
+            counts = sorted(cost["predicted_exchanges"].items(), key=lambda item: item[1] or math.inf)
+            fields |= {f"  {name}": f"{count:,}" if count else "diverges" for name, count in counts}
+            if not cost["exact"]:
+                fields["  accelerated"] = (
+                    f"at most {fields['  accelerated']} (a bound, often twice the truth)"
+                )
         print_fields(fields | drawn)
     for kind, path in exports.items():
         write_matrix(path, network, kind)
@@ -85,5 +90,7 @@ def _predictions(network: graphs.Network) -> dict[str, Any]:
         for name, method in sorted(methods.items())
         if not (method.synchronous and network.weights is not None)
     }
+    if rounds := counts.get("metropolis"):  # it can stop only after a whole round
+        counts["metropolis"] = math.ceil(rounds / network.n_edges) * network.n_edges
     limits = {"best_beta": best, "diverging_beta": rates.diverging_beta(1.0)}
     return limits | {"predicted_exchanges": counts, "exact": rates.exact}

@@ -50,11 +50,15 @@ class Accelerated(Protocol):
         nu = self.nu or max(1.0, float(f"{1.0005 * total * resistance_bound(network):.4g}"))
         return replace(self, mu=mu, nu=nu)
 
-    def rule(self, network: Network, seed: int) -> Rule:
+    def coefficients(self) -> tuple[float, float, float]:
+        """a, 1 - b and g, once mu and nu have been resolved."""
         assert self.mu is not None
         assert self.nu is not None
-        root, g = math.sqrt(self.mu / self.nu), 1 / math.sqrt(self.mu * self.nu)
-        a = 1 / (1 + g * self.nu)
+        g = 1 / math.sqrt(self.mu * self.nu)
+        return 1 / (1 + g * self.nu), math.sqrt(self.mu / self.nu), g
+
+    def rule(self, network: Network, seed: int) -> Rule:
+        a, root, g = self.coefficients()
         log_r = math.log1p(-min(root, 1 - 1e-16)) + math.log1p(-a)
         powers = np.exp(log_r * np.outer(float(_BASE) ** np.arange(3), np.arange(_BASE)))
         powers[powers < 1e-30] = 0

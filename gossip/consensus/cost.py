@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from gossip.consensus.accelerated import Accelerated
 from gossip.consensus.metropolis import Metropolis
 from gossip.consensus.protocol import Protocol
@@ -18,7 +20,13 @@ def predicted_rate(protocol: Protocol, rates: Rates) -> Rate:
     """Without faults, for a protocol that has been resolved."""
     network = rates.network
     if isinstance(protocol, Accelerated):
-        return Rate(1 - math.sqrt((protocol.mu or 1) / (protocol.nu or 1)), exact=False)
+        a, root, g = protocol.coefficients()
+        if not rates.exact or root == 1:
+            return Rate(1 - root, exact=False)  # Nesterov's bound
+        read = np.array([1 - a, a])  # y from (x, v)
+        return rates.two_state_rate(
+            np.array([read, root * read + (0, 1 - root)]), np.array([1, g]), read, 1 - root
+        )
     if isinstance(protocol, Metropolis):
         weighted = Network(network.edges, weights=1 / (1 + network.degrees()[network.edges].max(axis=1)))
         return Rate(max(1 - algebraic_connectivity(weighted), 0) ** (2 / network.n_edges), exact=False)
@@ -29,7 +37,7 @@ def predicted_rate(protocol: Protocol, rates: Rates) -> Rate:
 def foresee(protocol: Protocol, network: Network, tol: float, max_steps: int) -> None:
     """Say so if the run will need more than `max_steps` exchanges."""
     n, m = network.n_nodes, network.n_edges
-    if not 0 < tol * n < 1 or max_steps < 100 * m or isinstance(protocol, Accelerated | Metropolis):
+    if not (m and 0 < tol * n < 1) or max_steps < 100 * m or isinstance(protocol, Accelerated | Metropolis):
         return
     if network.weights is None and m * n**2 / 2 * -math.log(tol) < max_steps:  # l2 is at least 4 / n^2
         return

@@ -1,6 +1,7 @@
 """The mean-square rate of gossip with heavy-ball momentum. docs/methods.md derives it."""
 
 import math
+from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
 
@@ -72,19 +73,51 @@ class Rates:
             low, width = floor + width, 8 * width
         return Rate(brentq(excess, low, floor + width, xtol=accuracy * min(width, abs(1 - floor) + 1e-12)))
 
+    def two_state_rate(self, idle: Floats, push: Floats, read: Floats, bound: float) -> Rate:
+        """For s <- idle s - push P y, where a node's state s is two numbers and y = read' s.
+
+        P y is the step of plain gossip from y. The rate is known to be at most `bound`.
+        """
+        from scipy.optimize import brentq
+
+        values = self._modes[0]
+        means = idle - values[:, None, None] * np.outer(push, read)
+        blocks = np.einsum("iab,jcd->ijacbd", means, means).reshape(len(values), len(values), 4, 4)
+
+        def gains(rho: float) -> Floats:
+            response = np.linalg.solve(rho * np.eye(4) - blocks, np.kron(push, push)) @ np.kron(read, read)
+            return response / (1 + np.outer(values, values) * response) / 4
+
+        excess, floor = self._excess_of(gains, 1e-6), float(np.abs(np.linalg.eigvals(means)).max() ** 2)
+        high = max(bound, floor) + 1e-6 * (1 - floor)
+        for _ in range(8):
+            if excess(low := floor + (high - floor) / 3) < 0 <= excess(high):
+                return Rate(brentq(excess, low, high, xtol=1e-4 * (1 - floor)))
+            high = low if excess(high) >= 0 else high
+        return Rate(high)
+
     def _excess(self, beta: float, omega: float, accuracy: float) -> Any:
-        """The function of rho that is 1 / (the largest eigenvalue of the feedback over the edges) - 1."""
-        from scipy.sparse.linalg import LinearOperator, eigsh
+        values = self._modes[0]
+        trace = 1 + beta - omega * values
+        products, squares = np.outer(trace, trace), np.add.outer(trace**2, trace**2)
 
-        (values, vectors), (i, j), m = self._modes, self.network.edges.T, self.network.n_edges
-        roots, trace = np.sqrt(self.chances), 1 + beta - omega * values
-        products, squares, start = np.outer(trace, trace), np.add.outer(trace**2, trace**2), roots.copy()
-
-        def excess(rho: float) -> float:
+        def gains(rho: float) -> Floats:
             # The corner of (rho - T)^-1 for each 4 x 4 block T, in closed form.
             above = rho * (rho**2 - beta**2)
             below = (rho**2 - beta**2) ** 2 - products * rho * (rho**2 + beta**2) + beta * squares * rho**2
-            gains = omega**2 / 4 * above / (below + omega**2 * np.outer(values, values) * above)
+            return omega**2 / 4 * above / (below + omega**2 * np.outer(values, values) * above)
+
+        return self._excess_of(gains, accuracy)
+
+    def _excess_of(self, gains_at: Callable[[float], Floats], accuracy: float) -> Any:
+        """The function of rho that is 1 / (the largest eigenvalue of the feedback over the edges) - 1."""
+        from scipy.sparse.linalg import LinearOperator, eigsh
+
+        vectors, (i, j), m = self._modes[1], self.network.edges.T, self.network.n_edges
+        roots, start = np.sqrt(self.chances), np.sqrt(self.chances)
+
+        def excess(rho: float) -> float:
+            gains = gains_at(rho)
 
             def feedback(s: Floats) -> Floats:
                 laplacian = np.zeros((len(vectors),) * 2)

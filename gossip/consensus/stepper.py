@@ -127,7 +127,9 @@ class Consensus(Stepper):
         drift = f"{np.abs(self.frame.per_column(self._offset)).max():.3g}"
         if faults and faults.total:
             return f"With {faults}, no message ever arrives."
-        if faults and (faults.noise or faults.quantum):
+        if faults and faults.noise:
+            return f"With {faults} the nodes' mean keeps wandering from the true one, and is now {drift} off."
+        if faults and faults.quantum:
             return f"With {faults} the error has a floor, and the nodes' mean is {drift} off the true one."
         cause = self.protocol.when_drifted()
         if faults and faults.loss and not self.protocol.survives_loss:

@@ -2,6 +2,7 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,6 +11,8 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, register_jitable
+
+from gossip.core.kernel_cache import KernelCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -35,10 +38,10 @@ def kernel(function: F, variant: str = "") -> F:
     that tells apart the closures of one factory.
     """
     function.__qualname__ = f"{function.__name__}_{variant}_{_checksum():x}"
-    try:
-        return numba.njit(cache=True, nogil=True, **OPTIONS)(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return numba.njit(nogil=True, **OPTIONS)(function)
+    compiled = numba.njit(nogil=True, **OPTIONS)(function)
+    with suppress(RuntimeError):  # there is no place to write
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 @cache

@@ -34,7 +34,7 @@ class Matrix:
         self.rows = kernel_form(self.source)
         self.entries: int = self.source.nnz if self.sparse else self.source.size
         self.squares = np.empty(self.shape[0])
-        self.share_out(lambda start, stop: _squares(self.rows, start, stop, self.squares))
+        self.each_row(lambda start, stop: _squares(self.rows, start, stop, self.squares))
         if not np.isfinite(self.squares).all():
             row = int(np.isfinite(self.squares).argmin())
             values = self.source[[row]].toarray()[0] if self.sparse else self.source[row]
@@ -50,9 +50,13 @@ class Matrix:
     def share_out(self, work: Any) -> list[Any]:
         return self.threads.split(work, self.shape[0], self.entries)
 
+    def each_row(self, work: Any) -> list[Any]:
+        """As `share_out`, for work whose parts cost nothing to begin."""
+        return self.threads.split(work, self.shape[0], self.entries / 4, each=16)
+
     def times(self, x: NDArray[Any]) -> NDArray[Any]:
         out = np.empty(self.shape[0], x.dtype)
-        self.share_out(lambda start, stop: _times(self.rows, start, stop, x, out))
+        self.each_row(lambda start, stop: _times(self.rows, start, stop, x, out))
         return out
 
     def adjoint_times(self, y: NDArray[Any]) -> NDArray[Any]:

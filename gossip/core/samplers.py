@@ -18,28 +18,39 @@ def shares(numbers: NDArray[np.float64]) -> NDArray[np.float64]:
     return numbers / total if total > 0 else np.full(len(numbers), 1 / len(numbers))
 
 
-def alias_table(weights: NDArray[np.float64]) -> NDArray[Any]:
+def alias_table(weights: NDArray[np.float64], overwrite: bool = False) -> NDArray[Any]:
     """A table for drawing i in proportion to weights[i]: slot i gives i with chance `keep`, else `alias`."""
     table = np.empty(len(weights), _SLOT)
-    scaled = weights / weights.max()
-    table["keep"], table["alias"] = scaled / scaled.mean(), np.arange(len(weights))
-    _pair_slots(table, np.flatnonzero(table["keep"] < 1), np.flatnonzero(table["keep"] >= 1))
+    scaled = np.divide(weights, weights.max(), out=weights if overwrite else None)
+    _fill_slots(table, scaled, scaled.mean())
+    _pair_slots(table, scaled.view(np.uint32).reshape(2, -1))
     table.flags.writeable = False
     return table
 
 
 @kernel
-def _pair_slots(table: NDArray[Any], light: NDArray[np.intp], heavy: NDArray[np.intp]) -> None:
+def _fill_slots(table: NDArray[Any], weights: NDArray[np.float64], mean: float) -> None:
+    for slot in range(len(table)):
+        table[slot]["keep"], table[slot]["alias"] = weights[slot] / mean, slot
+
+
+@kernel
+def _pair_slots(table: NDArray[Any], room: NDArray[np.uint32]) -> None:
     """Fill each light slot from a heavy one. A heavy slot that becomes light is filled from the next."""
-    donor = 0
-    for slot in light:
-        while donor < len(heavy):
-            table[slot]["alias"] = heavy[donor]
-            table[heavy[donor]]["keep"] -= 1 - table[slot]["keep"]
-            if table[heavy[donor]]["keep"] >= 1 or donor == len(heavy) - 1:
-                break
-            slot = heavy[donor]
+    light, heavy, lights, heavies = row_of(room, 0, len(table)), row_of(room, 1, len(table)), 0, 0
+    for slot in range(len(table)):  # without a branch, which could only be guessed
+        light[lights] = heavy[heavies] = slot
+        lights += table[slot]["keep"] < 1
+        heavies += table[slot]["keep"] >= 1
+    donor, left = 0, table[heavy[0]]["keep"]
+    for place in range(lights if heavies else 0):
+        table[light[place]]["alias"] = heavy[donor]
+        left -= 1 - table[light[place]]["keep"]
+        while left < 1 and donor < heavies - 1:
+            table[heavy[donor]]["keep"], table[heavy[donor]]["alias"] = left, heavy[donor + 1]
             donor += 1
+            left = table[heavy[donor]]["keep"] - (1 - left)
+    table[heavy[donor]]["keep"] = left
 
 
 @inline

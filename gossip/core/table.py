@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from statistics import median, median_high
+from statistics import median
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -43,11 +43,13 @@ class Row:
     trials: tuple[Outcome, ...] = field(repr=False)
 
     def curve(self, against: Literal["steps", "seconds"] = "steps") -> Curve:
-        """The mean error and its range, until half the trials have ended. Those keep their last error."""
+        """The mean error and its range, for as long as every trial was running or had no error left."""
         clocks = [getattr(trial.trace, against) for trial in self.trials]
-        end = median_high(clock[-1] for clock in clocks)
-        longest = next(clock for clock in clocks if clock[-1] == end)
-        at = np.union1d(np.linspace(0, end, 200), longest)
+        unfinished = [clock for clock, trial in zip(clocks, self.trials, strict=True) if trial.error != 0]
+        checks = min(
+            unfinished, key=lambda clock: clock[-1], default=max(clocks, key=lambda clock: clock[-1])
+        )
+        at = np.union1d(np.linspace(0, checks[-1], 200), checks)
         logs = [np.log(np.clip(trial.trace.error, 1e-300, 1e300)) for trial in self.trials]
         errors = np.exp([np.interp(at, clock, log) for clock, log in zip(clocks, logs, strict=True)])
         return Curve(at, errors.mean(axis=0), errors.min(axis=0), errors.max(axis=0))

@@ -21,6 +21,7 @@ _SIGNATURES = {
     rb"\xd0\xcf\x11\xe0": "xls",
 }
 _NOT_READ = {
+    rb"[\0-\x34]\0\0\0.{8}[\0\1]\0\0\0.\0\0\0\w+\0": "a MATLAB 4 file; save it again with save(..., '-v7')",
     rb"MATLAB 7\.3 MAT-file": "a MATLAB 7.3 file; save it again with save(..., '-v7')",
     rb"\x89HDF\r\n": "an HDF5 file; write the table with pandas's to_parquet, or the array with numpy.save",
     rb"\x80[\x02-\x05][\x95c}\](]": "a Python pickle, which could run code; load it yourself, and save it as "

@@ -19,7 +19,8 @@ from gossip.linear.methods import (
     Projection,
 )
 from gossip.linear.momentum import Eager, Lazy
-from gossip.linear.system import Solver, System, Vector
+from gossip.linear.solver import Solver
+from gossip.linear.system import System, Vector
 from graphs.limits import require_memory
 
 Floats = NDArray[np.float64]
@@ -27,7 +28,10 @@ Indices = NDArray[np.int64]
 
 
 def _inverse(numbers: Floats, above: float) -> Floats:
-    return np.divide(above, numbers, out=np.zeros(len(numbers)), where=numbers > 0)  # zero rows are skipped
+    with np.errstate(divide="ignore"):
+        inverse = above / numbers
+    inverse[numbers <= 0] = 0  # zero rows are skipped
+    return inverse
 
 
 def row_plan(method: Projection, squares: Floats, own: Floats | None) -> tuple[Floats, Floats]:
@@ -67,7 +71,7 @@ class Compiled(Solver):
             self._rows = A.rows, kernel_form(A.transposed())
         self._gains = plans[0][1], plans[-1][1]
         drawn = [] if gaussian or isinstance(method, Blocked) else plans[by_columns:]
-        self._tables = [alias_table(each) for each, _ in drawn]
+        self._tables = [alias_table(each, overwrite=True) for each, _ in drawn]
         self._order, self._normal = (
             np.arange(m * (self.size > 1 or not drawn)),
             np.random.default_rng(stream_key(seed, "rows")),

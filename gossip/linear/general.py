@@ -9,7 +9,8 @@ from gossip.core.matrices import Matrix
 from gossip.core.streams import stream_key
 from gossip.linear.methods import Sketch
 from gossip.linear.momentum import kicked_coordinate
-from gossip.linear.system import Solver, System, Vector
+from gossip.linear.solver import Solver
+from gossip.linear.system import System, Vector
 from graphs.limits import require_memory
 
 

@@ -1,7 +1,7 @@
-"""A linear system, and what every method's stepper shares: the error, and the signs of a floor."""
+"""A linear system, and how far a vector is from solving it."""
 
 import math
-from abc import abstractmethod
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,33 +9,68 @@ from numpy.typing import NDArray
 from scipy.linalg import norm as _norm
 
 from gossip.core.errors import InputError
-from gossip.core.loop import Reading, Stepper
+from gossip.core.jit import inline_sum, kernel
 from gossip.core.matrices import Matrix
-from gossip.core.result import Status
-from gossip.core.streams import stream_key
-from gossip.linear.methods import Projection
 
 Vector = NDArray[Any]
-_SMALL = 5000  # entries
-_SAMPLE = 256  # rows, for an estimate of the residual
-_WORK = 2e10  # entries that a run may read by default
-_EPS = np.finfo(float).eps
 
 
 def norm(vector: Vector) -> float:
     return float(_norm(vector, check_finite=False))  # BLAS scales it, so it neither overflows nor vanishes
 
 
+def _distance(residual: Vector, squares: NDArray[np.float64]) -> float:
+    """The norm of r_i / sqrt(squares_i), without the zero rows."""
+    total = _sum_of_ratios(residual, squares)
+    if 1e-200 < total < 1e200:
+        return math.sqrt(total)
+    return norm(np.divide(residual, np.sqrt(squares), out=np.zeros_like(residual), where=squares > 0))
+
+
+@inline_sum
+def _ratios(residual: Vector, squares: NDArray[np.float64]) -> float:
+    total = 0.0
+    for i in range(len(squares)):
+        total += (residual[i].real ** 2 + residual[i].imag ** 2) / squares[i] if squares[i] > 0 else 0.0
+    return total
+
+
+@kernel
+def _sum_of_ratios(residual: Vector, squares: NDArray[np.float64]) -> float:
+    return _ratios(residual, squares)
+
+
 class System:
     def __init__(self, A: Matrix, b: Vector, x0: Vector, reference: Vector | None) -> None:
         self.dtype = complex if A.complex or np.iscomplexobj(b) or np.iscomplexobj(x0) else float
-        self.A, self.b, self.x0, self.reference = A, b.astype(self.dtype), x0.astype(self.dtype), reference
+        self.A, self.b, self.x0, self.reference = (
+            A,
+            b.astype(self.dtype, copy=False),
+            x0.astype(self.dtype),
+            reference,
+        )
         self.size = math.sqrt(A.squares.sum())  # |A|_F
         A.compile(self.dtype)
+        _sum_of_ratios(self.b[:0], A.squares[:0])
         self.first_residual = self.residual(self.x0)
+        self.unit = max(norm(self.b), norm(self.first_residual) if self.x0.any() else 0) or 1.0
 
     def residual(self, x: Vector) -> Vector:
-        return self.b - self.A.times(x) if x.any() else self.b.copy()
+        """Only to be read: at 0 it is b itself."""
+        return np.subtract(self.b, product := self.A.times(x), out=product) if x.any() else self.b
+
+    @cached_property
+    def row_norms(self) -> NDArray[np.float64]:
+        return np.sqrt(self.A.squares)
+
+    def row_error(self, x: Vector, residual: Vector, by_diagonal: bool) -> float:
+        """The distances from x to the equations, against the size of the solution.
+
+        No scaling of the rows and no start changes it. Where B = A, the distances are along the coordinates.
+        """
+        target = self.b if self.b.any() else self.first_residual  # the solution may be 0, and have no size
+        squares = np.abs(self.A.source.diagonal()).astype(float) ** 2 if by_diagonal else self.A.squares
+        return _distance(residual, squares) / (max(_distance(target, self.A.squares), norm(x)) or 1.0)
 
     def check_definite(self, name: str) -> Vector:
         """The diagonal, if A is Hermitian and that is positive. A run catches what else can be wrong."""
@@ -49,98 +84,3 @@ class System:
         if diagonal.min() <= 0:
             raise InputError(f"{need}, and its diagonal entry {diagonal.argmin()} is {diagonal.min():g}")
         return diagonal
-
-
-class Solver(Stepper):
-    def __init__(self, method: Projection, system: System, seed: int, step_cost: float) -> None:
-        """`step_cost` is in entries of A."""
-        self.method, self.system, (m, n) = method, system, system.A.shape
-        self.default_limit = int(max(_WORK / (step_cost + 20), 1000 * n))
-        self.limit = self.default_limit
-        self._sampled = m > 8 * _SAMPLE and not method.least_squares
-        check_cost = (
-            n
-            if system.reference is not None
-            else system.A.entries * (_SAMPLE * 8 / m if self._sampled else 2)
-        )
-        self.epoch = math.ceil((2 * check_cost + 10_000) / (step_cost + 20))
-        self._rng = np.random.default_rng(stream_key(seed, "checks"))
-        self._unit = max(norm(system.b), norm(system.first_residual)) or 1.0
-        self._mark, self._cause = (0, system.x0, 1.0), ""
-
-    @abstractmethod
-    def solution(self, steps: int) -> Vector: ...
-
-    def stride(self, steps: int, error: float, tol: float, max_steps: int) -> int:
-        usual = super().stride(steps, error, tol, max_steps)
-        # A small system may be solved well within one epoch, and its count of steps should show that.
-        return min(usual, 1 + steps // 32) if tol and self.system.A.entries < _SMALL else usual
-
-    def measure(self, steps: int, tol: float) -> Reading:
-        with np.errstate(all="ignore"):  # a run may diverge
-            x = self.solution(steps)
-            error = self._error(x, tol, exact=steps in (0, self.limit))
-            if not error < math.inf:
-                return Reading(math.inf)
-            if tol and error > tol and steps >= max(2 * self._mark[0], 16 * self.epoch):
-                self._cause, self._mark = self._floor(steps, x, error), (steps, x, error)
-            return Reading(self._error(x, tol, exact=True), True) if self._cause else Reading(error)
-
-    def _error(self, x: Vector, tol: float, exact: bool) -> float:
-        system = self.system
-        if system.reference is not None:
-            ratio = norm(x - system.reference) / (norm(system.x0 - system.reference) or 1.0)
-            return ratio * ratio
-        estimate = None
-        if self._sampled and not exact:
-            rows = self._rng.integers(len(system.b), size=_SAMPLE)
-            estimate = (
-                norm(system.b[rows] - system.A.source[rows] @ x)
-                * math.sqrt(len(system.b) / _SAMPLE)
-                / self._unit
-            )
-            if not estimate <= tol / 1.2:
-                return max(estimate, 1.01 * tol) if estimate < math.inf else math.inf
-        residual = system.residual(x)
-        error = norm(residual) / self._unit
-        if estimate is not None and error > max(3 * estimate, tol):
-            # The residual lies in a few rows, which samples miss. So check all rows, less often.
-            self._sampled, self.epoch = False, self.epoch * len(residual) // (4 * _SAMPLE)
-        if self.method.least_squares and error > tol:
-            slope = norm(system.A.adjoint_times(residual / norm(residual))) / (system.size or 1)
-            return min(error, slope)
-        return error
-
-    def _floor(self, steps: int, x: Vector, error: float) -> str:
-        """Why the error will not fall, or "" if it may."""
-        system, (then, earlier_x, earlier_error) = self.system, self._mark
-        if not 0.8 * earlier_error < error < 100 * earlier_error:
-            return ""
-        residual = norm(system.residual(x))
-        if residual <= 30 * _EPS * (system.size * norm(x) + self._unit):
-            if system.reference is not None and error > 1e-12:
-                return "x solves the system, but is not the reference: the system has many solutions."
-            return "Rounding allows no smaller error; loosen the tolerance."
-        if self.method.least_squares or self.method.needs_definite:
-            return ""
-        # On a consistent system, slow progress still carries x along: at rate q it moves by about
-        # sqrt(q) |r| / |A|_F a step. If even that bound on q is hopeless, x is only circling.
-        speed = norm(x - earlier_x) / (steps - then) / min(self.method.omega or 1, 1)
-        if (speed * system.size / residual) ** 2 * max(self.limit, self.default_limit) < 0.1:
-            return (
-                "The system has no exact solution, or is too ill-conditioned to tell: "
-                "extended-kaczmarz finds the least-squares solution."
-            )
-        return ""
-
-    def advice(self, status: Status) -> str:
-        if status == "diverged":
-            causes = ["A is not positive definite"] * self.method.needs_definite
-            causes += ["beta is too large"] * bool(self.method.beta) or ["omega is too large"] * (not causes)
-            return f"Most likely {' or '.join(causes)}."
-        if status == "max_steps":
-            advice = "Raise the step limit, or try beta=0.5; SciPy's lsqr is faster if A is ill-conditioned."
-            return advice + " An inconsistent system needs extended-kaczmarz." * (
-                not self.method.least_squares
-            )
-        return self._cause if status == "stalled" else ""

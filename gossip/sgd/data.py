@@ -42,32 +42,53 @@ def class_labels(y: Any, weights: Floats) -> tuple[NDArray[Any], NDArray[Any]]:
     return labels, classes
 
 
-def row_weights(sample_weight: Any, n: int) -> Floats:
-    """Weights with mean 1."""
+def row_weights(sample_weight: Any, n: int) -> tuple[Floats, float]:
+    """Weights with mean 1, and the number of rows that they stand for: their sum, unless they are shares."""
     if sample_weight is None:
-        return np.ones(n)
+        return np.ones(n), n
     weights = as_vector(sample_weight, "sample_weight", n, "rows")
-    if weights.min() < 0 or weights.max() == 0:
+    if weights.min() < 0 or (largest := float(weights.max())) == 0:
         raise InputError("sample_weight must have no negative number, and the weights cannot all be zero")
-    weights /= weights.max()
-    return weights / weights.mean()
+    with np.errstate(over="ignore"):
+        count = max(float(weights.sum()), float(np.count_nonzero(weights)))
+    weights /= largest
+    return weights / weights.mean(), count
 
 
 def standardised(X: Matrix, weights: Floats, centre: bool) -> tuple[Matrix, Floats, Floats]:
-    """A copy (X - shift) / scale. Sparse columns are not centred, and are scaled to at most 1 in size."""
-    require_memory(8 * X.entries, "a standardised copy of X", InputError)
-    shift = np.zeros(X.shape[1])
+    """A copy (X - shift) / scale, where the scale is a column's weighted deviation about its centre.
+
+    The intercept makes up for any shift, so a sparse column that would fill up is left where it is.
+    """
+    require_memory((40 if X.sparse else 8) * X.entries, "a standardised copy of X", InputError)
+    copy, shift, scale = (_sparse_centred if X.sparse else _dense_centred)(X.source, weights, centre)
+    scale[scale <= 1e-14 * np.abs(shift)] = 0
+    divisors = np.where(scale > 0, scale, np.inf)
     if X.sparse:
-        copy = X.source.astype(float)
-        scale = np.zeros(X.shape[1])
-        np.maximum.at(scale, copy.indices, np.abs(copy.data))
-        copy.data /= np.where(scale > 0, scale, 1)[copy.indices]
+        copy.data /= divisors[copy.indices]
     else:
-        copy = np.array(X.source, float, order="C")
-        for _ in range(2 * centre):  # the second round removes the rounding of the first
-            copy -= (mean := weights @ copy / len(copy))
-            shift += mean
-        scale = np.sqrt(np.einsum("i,ij,ij->j", weights, copy, copy) / len(copy))
-        scale[scale <= 1e-14 * np.abs(shift)] = 0
-        copy /= np.where(scale > 0, scale, np.inf)
+        copy /= divisors
     return Matrix(copy, "X", real=True, threads=X.threads), shift, np.where(scale > 0, scale, 1)
+
+
+def _dense_centred(X: Any, weights: Floats, centre: bool) -> tuple[Any, Floats, Floats]:
+    copy, shift = np.array(X, float, order="C"), np.zeros(X.shape[1])
+    for _ in range(2 * centre):  # the second round removes the rounding of the first
+        copy -= (mean := weights @ copy / len(copy))
+        shift += mean
+    return copy, shift, np.sqrt(np.einsum("i,ij,ij->j", weights, copy, copy) / len(copy))
+
+
+def _sparse_centred(X: Any, weights: Floats, centre: bool) -> tuple[Any, Floats, Floats]:
+    from scipy.sparse import csr_array, hstack
+
+    copy, (n, columns) = X.astype(float), X.shape
+    means, squares = weights @ copy / n * centre, weights @ copy.power(2) / n
+    shift, scale = np.zeros(columns), np.sqrt(np.maximum(squares - means**2, 0))
+    # A column whose mean passes its deviation is over half full, and would be slow to fit off its centre.
+    if (full := np.abs(means) > scale).any():
+        require_memory(32 * n * full.sum(), "centring the full columns of X", InputError)
+        centred, shift[full], scale[full] = _dense_centred(copy[:, full].toarray(), weights, centre)
+        order = np.argsort(np.argsort(~full, kind="stable"))
+        copy = hstack([csr_array(centred), copy[:, ~full]], "csr")[:, order]
+    return copy, shift, scale

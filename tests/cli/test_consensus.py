@@ -106,3 +106,34 @@ def test_graph_describes_and_exports(cli, name):
 
 def test_methods_lists_parameters_and_defaults(cli):
     assert all(word in cli("methods").out for word in ("smprg", "conserve", "default 0.4"))
+
+
+def test_graph_ranks_the_methods_as_runs_do_or_marks_a_bound(cli):
+    predicted = cli("graph", "karate", "--json").json["predicted_exchanges"]
+    methods = sorted(["prg", "mprg", "accelerated", "metropolis"], key=predicted.get)
+    steps = [
+        row.steps for row in gossip.compare(gossip.average, graphs.karate(), methods=methods, seed=0).rows
+    ]
+    assert (methods[0], steps) == ("accelerated", sorted(steps))
+    assert "at most" in cli("graph", "cycle:300").out
+
+
+def test_noise_is_said_to_wander(cli):
+    assert "keeps wandering" in cli("average", "karate", "--faults", "noise=0.001").err
+
+
+@pytest.mark.parametrize("graph", ["line:1", "line:2"])
+@pytest.mark.parametrize(
+    "words",
+    [
+        "compare --out run",
+        "compare -m accelerated -m push-sum -m metropolis -m mprg:beta=auto --plot a.svg --plot-kind seconds",
+        "average --out run --plot a.png --plot-kind network --animate a.gif",
+        "graph --plot a.png --adjacency a.csv --incidence b.mtx --laplacian c.npz",
+    ],
+)
+def test_the_smallest_networks(cli, monkeypatch, tmp_path, graph, words):
+    monkeypatch.setattr("gossip.plots.animation._FRAMES", 2)
+    command, *options = words.split()
+    assert cli(command, graph, *options).status == 0
+    assert all((tmp_path / word).exists() for word in options if "." in word)

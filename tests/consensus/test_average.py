@@ -7,6 +7,7 @@ import pytest
 
 import graphs
 from gossip import ConvergenceWarning, InputError, average
+from gossip.consensus.stepper import replay
 
 KEEPERS = ["prg", "mprg", "smprg:conserve=true"]
 ABC = graphs.Network([(0, 1), (1, 2)], labels="abc")
@@ -128,3 +129,16 @@ def test_bad_input_is_refused_before_any_work(arguments, cause, monkeypatch):
     monkeypatch.setattr("gossip.core.loop.run", None)
     with pytest.raises(InputError, match=cause):
         average(**{"net": ABC} | arguments)
+
+
+@pytest.mark.parametrize("method", ["prg", "mprg", "accelerated"])
+def test_the_median_run_ends_within_a_hundredth_of_the_first_crossing(method):
+    late = []
+    for seed in range(9):
+        result = average(graphs.karate(), method=method, seed=seed)
+        spread = result.inputs["values"].var()
+        states = replay(result.inputs, range(result.steps * 9 // 10, result.steps + 1))
+        first = next(steps for steps, x in states if np.mean((x - result.mean) ** 2) <= 1.000001e-10 * spread)
+        late.append(result.steps / first - 1)
+    assert np.median(late) < 0.01
+    assert max(late) < 0.1

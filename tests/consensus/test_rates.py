@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 import gossip
 import graphs
+from gossip.consensus.cost import predicted_rate
 from gossip.consensus.rates import Rates
 
 
@@ -97,3 +98,18 @@ def test_auto_is_no_worse_than_the_papers_betas(name, request):
 def test_a_hopeless_run_says_so_at_the_start(net, hopeless, caplog):
     result = gossip.average(net, max_steps=3 * 10**6, seed=0)
     assert ("accelerated is faster" in caplog.text) == hopeless == (not result.converged)
+
+
+@given(st.integers(3, 6), st.integers(0, 999))
+def test_the_rate_of_accelerated_against_the_brute_force_operator(n, seed):
+    net = graphs.random_geometric(n, 0.7, seed)
+    method = gossip.Accelerated().resolve(net)
+    g, b = (method.mu * method.nu) ** -0.5, 1 - (method.mu / method.nu) ** 0.5
+    a, one, operator = 1 / (1 + g * method.nu), np.eye(n - 1), 0
+    y = np.hstack([(1 - a) * one, a * one])
+    for row in net.incidence() @ scipy.linalg.null_space(np.ones((1, n))):
+        move = np.outer(row, row) / 2 @ y
+        step = np.vstack([y - move, np.hstack([0 * one, b * one]) + (1 - b) * y - g * move])
+        operator += np.kron(step, step) / net.n_edges
+    expected = np.abs(np.linalg.eigvals(operator)).max()
+    assert predicted_rate(method, Rates(net)) == pytest.approx(expected, rel=1e-3)

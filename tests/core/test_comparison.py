@@ -38,6 +38,17 @@ def test_the_curve_is_the_mean_and_range_of_the_trials():
     assert [part[-1] for part in curve] == pytest.approx([1000, np.mean(errors), min(errors), max(errors)])
 
 
+def test_trials_that_have_ended_do_not_bend_the_curve():
+    (row,) = compare(graphs.cycle(20), ["prg"]).rows
+    curve = row.curve()
+    assert curve.at[-1] == min(trial.steps for trial in row.trials)
+    errors = [
+        gossip.average(graphs.cycle(20), method="prg", seed=trial.seed, tol=0, max_steps=curve.at[-1]).error
+        for trial in row.trials
+    ]
+    assert curve.mean[-1] == pytest.approx(np.mean(errors), rel=0.03, abs=0)
+
+
 @pytest.mark.parametrize(
     ("methods", "options", "cause"),
     [

@@ -86,7 +86,15 @@ def test_refusals_name_the_cause(cli, words, cause):
 
 
 def values_of(cli, path, *options):
-    run = cli("average", CASES / "line3.edges", "--values", path, "--out", "run", *options)
+    run = cli(
+        "average",
+        "line:3" if "--header" in options else CASES / "line3.edges",
+        "--values",
+        path,
+        "--out",
+        "run",
+        *options,
+    )
     assert run.status == 0, run.err
     return pd.read_csv("run/values.csv", index_col=0).squeeze().tolist()
 
@@ -274,3 +282,84 @@ def test_every_public_file_loads_or_is_refused_by_name(data):
 def test_contact_traces(cli, data, name, nodes, edges):
     found = cli("average", data / "contacts" / name, "--ends", "2,3", "--json").json
     assert (found["nodes"], found["edges"], found["converged"]) == (nodes, edges, True)
+
+
+@pytest.mark.parametrize(
+    ("content", "edges"),
+    [
+        ("id,parent_id,age\n2,1,50\n3,1,30\n4,2,20\n", "21 31 42"),
+        ("id,pump,valve\n0,5,6\n1,6,7\n2,7,5\n3,7,8\n", "56 67 75 78"),
+        ("False,True,False\nTrue,False,True\nFalse,True,False\n", "01 12"),
+        (",a,b,c\na,-,x,\nb,x,-,x\nc,,x,-\n", "ab bc"),
+        ("from,to\na,b\nb,c\nfrom,to\nc,a\n", "ab bc ca"),
+        ("a -> b\nb -> c\n", "ab bc"),
+        ("1 2;\n2 3;\n3 4;\n", "12 23 34"),
+        ("3\n0 1 0\n1 0 1\n0 1 0\n", "01 12"),
+        ("dl n=3 format=edgelist1\ndata:\n1 2\n2 3\n", "12 23"),
+        ("1\t2,3\n2\t1,3\n3\t1,2,4\n4\t3\n", "12 13 23 34"),
+    ],
+)
+def test_more_layouts(write, content, edges):
+    found = {frozenset(map(str, ends)) for ends in edges_of(read_graph(write(content)))}
+    assert found == set(map(frozenset, edges.split()))
+
+
+@pytest.mark.parametrize(
+    ("read", "content", "cause"),
+    [
+        (read_graph, "0,1,Inf\n1,0,2\nInf,2,0\n", "'Inf'"),
+        (read_graph, "from,b,c,d\na,1,1,0\nb,0,1,0\nc,0,0,1\n", "must be square"),
+        (read_graph, "1 Ann\n2 Bob\n#\n1 2\n", "TGF"),
+        (read_graph, "# a\nb 1\nc 2\n# b\nc 3\n# c\nd 1\n", "LGL"),
+        (read_graph, "source,target\na,b;c\nb,c\nc,a\n", "a list of nodes"),
+        (read_graph, "Id,Label\n1,Ann\n2,Bob\n\nSource,Target\n1,2\n", "second table"),
+        (read_graph, "p sp 3 4\na 1 2 5\na 2 3 5\n", "promises 4"),
+        (read_matrix, "1+2i,3\n4-1i,5\n", "not a finite number"),
+        (read_matrix, "1/2,1/3\n4,1\n2,3\n", "not a finite number"),
+        (read_matrix, "   1.0e+03 *\n\n 0.0040 0.0010\n", "writematrix"),
+        (read_matrix, "row,col,value\n1,1,4\n2,2,5\n", "Matrix Market"),
+        (read_data, "x;y\n1.200;1\n800;2\n", "point in '1.200'.*--decimal"),
+        (read_data, "x,z,y\nm,kg,s\n1,2,3\n2,5,1\n4,4,4\n", "line 2.*'m'"),
+    ],
+)
+def test_other_content_is_named(write, read, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(write(content))
+
+
+def test_a_list_of_neighbours_in_one_cell(write):
+    path = write('node,neighbours\n1,"[2, 3]"\n2,"[1, 3]"\n3,"[1, 2]"\n')
+    with pytest.raises(InputError, match="--format adjlist"):
+        read_graph(path)
+    assert repr(read_graph(path, format="adjlist", header=True)) == "Network(3 nodes, 3 edges)"
+
+
+def test_axes_are_found_within_longer_names(write):
+    stops = write("name,stop_lat,stop_lon\na,50.0,8.0\nb,50.1,8.0\nc,50.2,8.0\n")
+    assert read_graph(stops, radius=12).n_edges == 2
+    assert read_graph(write("name,x_m,y_m,temp\na,0,0,20\nb,1,0,25\n"), radius=1.1).n_edges == 1
+
+
+def test_one_column_with_decimal_commas_and_one_row(cli, write):
+    for content in ('"x"\n6,5\n17,5\n22\n', "6.5,17.5,22\n", "2,0,1\n22,6.5,17.5\n"):
+        assert values_of(cli, write(content), *["--header"] * content.startswith("2")) == [6.5, 17.5, 22]
+    A, b = write("2.5,0\n0,2.5\n", "A"), write("6,5\n17,5\n", "b")
+    assert "--decimal ," in cli("solve", A, b).err
+    assert "2.6, 7" in cli("solve", A, b, "--decimal", ",").out
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "name,x,y\n,2,3\n,5,1\n,5,5\nSum,12,9\n",
+        "name,x,y\n,2,3\n,5,1\n,5,5\nAverage,4,3\n",
+        "PassengerId,x,note,y\n1,2,check,3\n2,5,,1\n3,5,,5\n",
+    ],
+)
+def test_summaries_ids_and_stray_notes_are_no_data(write, content):
+    assert np.column_stack(read_data(write(content))).tolist() == [[2, 3], [5, 1], [5, 5]]
+
+
+def test_a_test_file_may_spell_its_booleans_otherwise(cli, write):
+    train, test = write("on,y\nTrue,5\nFalse,1\n", "train"), write("on,y\nTRUE,5\nFALSE,1\n", "test")
+    assert cli("fit", train, "--test", test, "--json").json["test"]["rmse"] < 0.01

@@ -131,8 +131,9 @@ def test_a_gap_in_the_corner_is_no_header(write):
 
 
 def test_a_short_pandas_header_is_not_taken_for_a_row(write):
+    assert read_matrix(write("0,1\n2.0,1.0\n1.0,3.0\n")).tolist() == [[2, 1], [1, 3]]
     with pytest.raises(InputError, match="--header"):
-        read_matrix(write("0,1\n2.0,1.0\n1.0,3.0\n"))
+        read_matrix(write("0,1\n2,1.0\n1,3.0\n"))
     assert gossip.read_graph(write("0,1\na,b\nb,c\n")).labels == ("a", "b", "c")
 
 

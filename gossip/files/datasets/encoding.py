@@ -2,10 +2,11 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from gossip.core.errors import InputError, listed, notice
@@ -84,7 +85,16 @@ def training_data(sheet: Sheet, roles: Roles) -> Dataset:
 
 def held_out_data(sheet: Sheet, like: Dataset) -> Dataset:
     """The columns of the training data, by name. The weights may be left out."""
+    if not sheet.names and not like.target.isdecimal():
+        raise fault(
+            sheet.path, "it needs a header, since its columns are matched to the training data's by name"
+        )
     columns, target = [sheet.column(name) for name in like.recipe], sheet.column(like.target)
+    spellings = dict(zip(columns, like.recipe.values(), strict=True)) | {target: np.unique(like.y).tolist()}
+    sheet = replace(
+        sheet,
+        columns=tuple(_respelled(each, spellings.get(place)) for place, each in enumerate(sheet.columns)),
+    )
     weight = None
     if like.weight is not None:
         try:
@@ -101,6 +111,14 @@ def held_out_data(sheet: Sheet, like: Dataset) -> Dataset:
     sheet = _complete_rows(sheet, [*columns, target, *[weight] * (weight is not None)], texts, kept)
     X, y = _encoded(sheet, columns, like.recipe, len(like.features)), _targets(sheet, target, target in texts)
     return Dataset(X, y, like.features, like.target, _weights(sheet, weight), like.recipe, like.weight)
+
+
+def _respelled(column: Column, levels: list[Any] | None) -> Column:
+    """pandas writes True and False, and R and spreadsheets TRUE and FALSE."""
+    for level in levels or ():
+        if str(level).lower() in ("true", "false"):
+            column = Column(pc.replace_substring_regex(column.text, f"(?i)^{level}$", level), column.typed)
+    return column
 
 
 def _key(sheet: Sheet, column: int) -> str:
@@ -191,6 +209,8 @@ def _feature_columns(sheet: Sheet, aside: set[int | None]) -> tuple[list[int], s
             notice(f"{sheet.path}: left out {sheet.title(column)}, which only numbers or names the rows")
         elif levels is not None and levels <= {"", *_NO_TEXT}:
             notice(f"{sheet.path}: left out {sheet.title(column)}, which is empty")
+        elif levels is not None and sheet.columns[column].matches("^$").mean() > 0.5:
+            notice(f"{sheet.path}: left out {sheet.title(column)}, whose text is missing from most rows")
         elif levels is not None and len(levels) > max(_FEW_LEVELS, len(sheet) / 2):
             notice(f"{sheet.path}: left out {sheet.title(column)}, whose text hardly repeats")
         else:
@@ -213,7 +233,8 @@ def _complete_rows(sheet: Sheet, columns: list[Any], texts: set[int], kept: set[
     if broken.all():
         raise fault(sheet.path, f"every row has a missing value ({where}); --drop leaves a column out")
     count, lines = counted(int(broken.sum()), "row"), f"line {listed(sheet.lines[broken], 5)}"
-    notice(f"{sheet.path}: skipped {count} with missing values ({where}), on {lines}")
+    hint = "; --drop leaves a column out" * bool(broken.mean() > 0.25)
+    notice(f"{sheet.path}: skipped {count} with missing values ({where}), on {lines}{hint}")
     return sheet.select(np.flatnonzero(~broken))
 
 

@@ -1,17 +1,21 @@
 """Read a matrix, and the vectors that go with it, from a file of any supported kind."""
 
+import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from gossip.core.errors import InputError, as_input_error, listed, notice
-from gossip.core.labels import matching_order
 from gossip.files.arrays import one_array
 from gossip.files.faults import fault, require_believable
 from gossip.files.matrix_market import OPENING, read_matrix_market
 from gossip.files.source import ARRAYS, Dialect, Source, open_source
 from gossip.files.tables.expected import Expected
 from gossip.files.tables.layout import read_sheet
+from gossip.files.tables.sheet import plain_name
+from graphs.alignment import matching_order
 from graphs.limits import require_memory
+
+_TRIPLETS = re.compile(r"(rows?|i) (col(umn)?s?|j) (val(ue)?s?|data|x|v)")
 
 
 class Labelled(NamedTuple):
@@ -53,21 +57,23 @@ def read_labelled(path: str | Path, dialect: Dialect) -> Labelled:
 def read_vector(path: str | Path, dialect: Dialect, name: str, length: int, labels: list[str] | None) -> Any:
     """One column or one row. If it is labelled like the matrix, it is put in the order of `labels`."""
     source = open_source(path, dialect)
-    found = _read(source, Expected("vector", (name,), frozenset(labels or ()), length))
+    found = _read(source, expected := Expected("vector", (name,), frozenset(labels or ()), length))
     if found.array.shape[:1] == (1,) and length > 1:
         found = Labelled(found.array.T, found.columns)
     if found.rows is None or found.array.shape[0] != length:
         return found.array
     with as_input_error(f"{source.path}: "):
         order = None if labels is None else matching_order(found.rows, labels, name)
+    counting = found.rows in ([str(row + start) for row in range(length)] for start in (0, 1))
     if order is not None:
         notice(f"{source.path}: matched its rows to the matrix by their labels")
-    elif found.rows != labels and found.rows not in (
-        [str(row + start) for row in range(length)] for start in (0, 1)
-    ):
-        notice(
-            f"{source.path}: its labels ({listed(found.rows, 3)}) are not the matrix's, so its order counts"
-        )
+    elif found.rows != labels and not counting:
+        strangers = [label for label in found.rows if label not in expected.labels]
+        if 0 < len(strangers) < length / 2:
+            raise fault(
+                source.path, f"the matrix has its other labels, but not {listed(map(repr, strangers), 5)}"
+            )
+        notice(f"{source.path}: the matrix lacks its labels ({listed(found.rows, 3)}), so its order counts")
     return found.array if order is None else found.array[order]
 
 
@@ -87,6 +93,11 @@ def _read(source: Source, expected: Expected) -> Labelled:
     sheet = read_sheet(source, expected)
     if not sheet.content:
         raise fault(source.path, "it holds no data")
+    if _TRIPLETS.fullmatch(" ".join(map(plain_name, sheet.names)).strip()) and source.dialect.header is None:
+        cause = (
+            "this lists a sparse matrix's entries; save it as Matrix Market, or give --header if it is dense"
+        )
+        raise fault(source.path, cause)
     if sheet.index:
         notice(f"{source.path}: took {listed(map(sheet.title, sheet.index))} as the rows' names")
     rows = sheet.columns[sheet.index[-1]].tolist() if sheet.index else None

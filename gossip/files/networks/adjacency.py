@@ -36,11 +36,11 @@ class _Square(NamedTuple):
 def adjacency_matrix(sheet: Sheet, weighted: bool, insist: bool) -> Network | None:
     """None if the table is of another kind. With `insist`, the caller has said that it is a matrix."""
     square = _square(sheet)
-    if square and square.evidence == "labels":  # a blank means no edge
-        filled = (
-            Column(pc.replace_substring_regex(each.text, "^$", "0"), each.typed) for each in sheet.columns
-        )
-        sheet = replace(sheet, columns=tuple(filled))
+    if square and (
+        square.evidence == "labels" or sheet.columns[square.columns[0]][0].lower() in ("true", "false")
+    ):
+        entries = {column: _as_numbers(sheet.columns[column]) for column in square.columns}
+        sheet = replace(sheet, columns=tuple(entries.get(*each) for each in enumerate(sheet.columns)))
     if square and (insist or _is_adjacency(sheet, square)):
         notice(f"{sheet.path}: read as an adjacency matrix{' without labels' * (square.labels is None)}")
         return graphs.from_adjacency(sheet.matrix(square.columns), weighted=weighted, labels=square.labels)
@@ -52,6 +52,14 @@ def adjacency_matrix(sheet: Sheet, weighted: bool, insist: bool) -> Network | No
             "for an edge list, give --format edges",
         )
     return None
+
+
+def _as_numbers(column: Column) -> Column:
+    """People mark an edge with True or x, and its absence with False, a dash or a blank."""
+    if column.floats() is not None:
+        return column
+    cells = pc.replace_substring_regex(column.text, "(?i)^(false|-|)$", "0")
+    return Column(pc.replace_substring_regex(cells, "(?i)^(true|x)$", "1"), column.typed)
 
 
 def _square(sheet: Sheet) -> _Square | None:
@@ -108,7 +116,11 @@ def _is_adjacency(sheet: Sheet, square: _Square) -> bool:
     try:
         entries = sheet.matrix(square.columns)
     except InputError:
-        return n > _FEW_COLUMNS and all(sheet.columns[column].is_numeric for column in square.columns)
+        cells = np.array([sheet.columns[column].sample for column in square.columns])
+        numeric = all(sheet.columns[column].is_numeric for column in square.columns)
+        return numeric and (
+            n > _FEW_COLUMNS or (n > 2 and bool((cells == cells.T).all()))
+        )  # to name the cell
     symmetric, hollow = (entries == entries.T).all(), not entries.diagonal().any()
     if n <= 2:  # an edge list would only name its one edge twice
         labelled = square.labels is not None and square.evidence == "shape"

@@ -1,5 +1,6 @@
 """A table with a row for each edge."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,11 +11,11 @@ from numpy.typing import NDArray
 from gossip.core.errors import notice
 from gossip.files.faults import fault
 from gossip.files.networks.edges import Edges, entry_of
-from gossip.files.networks.ends import find_ends, given_ends, named_ends
+from gossip.files.networks.ends import END_NAMES, find_ends, given_ends, named_ends
 from gossip.files.tables.column import SAMPLE, Column
 from gossip.files.tables.expected import doubt
 from gossip.files.tables.labels import number_labels
-from gossip.files.tables.sheet import Sheet
+from gossip.files.tables.sheet import Sheet, plain_name
 
 
 def edge_list(sheet: Sheet, ends: Sequence[str] | None, weight: str | None, insist: bool) -> Edges:
@@ -49,7 +50,25 @@ def edge_list(sheet: Sheet, ends: Sequence[str] | None, weight: str | None, insi
         )
         sheet, pair = replace(sheet, columns=sides, names=()), (0, 1)
     labels, places = sheet.labels(pair)
+    if not insist and isinstance(labels, list):
+        _refuse_other_content(sheet, pair, labels)
     return Edges(places, labels, weights)
+
+
+def _refuse_other_content(sheet: Sheet, pair: tuple[int, int], labels: list[str]) -> None:
+    """Signs in the first rows that their cells are not single nodes."""
+    sources, targets = (sheet.columns[end].sample for end in pair)
+    known = set(labels[: 4 * SAMPLE])
+    for row, (source, target) in enumerate(zip(sources, targets, strict=True)):
+        parts = re.split(r"\s*[,;|]\s*", target.strip("[]{}"))
+        cut = source.count("[") > source.count("]") and target.count("]") > target.count("[")
+        cause = ""
+        if cut or (len(parts) > 1 and all(part.strip("'") in known for part in parts)):
+            cause = "holds a list of nodes; give --format adjlist, or --format edges if it is one name"
+        elif len(source) > 2 and (plain_name(source), plain_name(target)) in END_NAMES:
+            cause = "looks like the header of a second table; give --format edges if it is an edge"
+        if cause:
+            raise sheet.fault(row, f"the row {source!r}, {target!r} {cause}")
 
 
 def _holds_dictionaries(column: Column) -> bool:
@@ -95,7 +114,7 @@ def _not_negative(sheet: Sheet, weights: NDArray[np.float64]) -> NDArray[np.floa
 def _equal_degrees(sheet: Sheet) -> Edges | None:
     """An adjacency list in which all nodes have the same degree has the shape of an edge list."""
     nodes = sheet.columns[0]
-    if sheet.names or not 2 < sheet.width <= len(sheet) or not nodes.is_distinct:
+    if sheet.names or sheet.index or not 2 < sheet.width <= len(sheet) or not nodes.is_distinct:
         return None
     if not all(
         not column.is_fractional and np.isin(column.keys, nodes.keys).all() for column in sheet.columns[:0:-1]
@@ -117,8 +136,10 @@ def _equal_degrees(sheet: Sheet) -> Edges | None:
 
 def _refuse_matrix(sheet: Sheet) -> None:
     columns = [sheet.columns[column] for column in sheet.content]
+    # The first column of a cross-table names its rows.
+    cells = (set(each.sample) for each in columns[not columns[0].is_numeric :][:3])
     binary = len(sheet) > 2 < len(columns) and all(
-        set(each.sample) <= {"0", "1", "0.0", "1.0", "-1.0", "-1"} for each in columns[:3]
+        each <= {"0", "1", "0.0", "1.0", "-1.0", "-1"} for each in cells
     )
     if binary or (len(columns) > 4 and all(each.is_numeric for each in columns[1:])):
         raise fault(

@@ -72,12 +72,14 @@ def find_ends(sheet: Sheet, weight: int | None, insist: bool) -> Pair:
         return first
     fits = {pair: _fit(sheet, *pair) for pair in combinations(free, 2)}
     usual = fits.pop(first)
-    # Of equals, the later: a time or a row's number stands in front.
-    rival = max(reversed(fits), key=lambda pair: fits[pair].shared - fits[pair].has_loops / 4)
-    if not _is_rival(sheet, first, usual, fits[rival]):
+    if not (rivals := [pair for pair, fit in fits.items() if _is_rival(sheet, first, usual, fit)]):
         return first
+    # Of equals, the later: a time or a row's number stands in front.
+    rival = max(reversed(rivals), key=lambda pair: fits[pair].shared - fits[pair].has_loops / 4)
     if usual.shared == 0 and _are_names(sheet, rival) and not _are_names(sheet, first):
         return rival
+    if sheet.name(first[0]) == "id" and first[0] not in rival and (usual.has_loops or not usual.shared):
+        return rival  # the id is the edge's own
     one, other = (f"{a + 1},{b + 1}" for a, b in (first, rival))
     raise doubt(sheet, "the edges' ends", f"the columns {one}", other, f"--ends {one} or --ends {other}")
 
@@ -86,8 +88,18 @@ def _candidates(sheet: Sheet, columns: list[int], insist: bool) -> list[int]:
     """Without measurements, the index and columns such as `time`, as far as two remain."""
     labels = [column for column in columns if insist or not sheet.columns[column].is_fractional]
     content = [column for column in labels if column not in sheet.index]
+    if len(content) > 2 and _joins(sheet, *content[:3]):
+        del content[1]
     unnamed = [column for column in content if not _OTHER_NAMES.fullmatch(sheet.name(column))]
     return next((each for each in (unnamed, content) if len(each) > 1), labels)
+
+
+def _joins(sheet: Sheet, left: int, middle: int, right: int) -> bool:
+    """Whether the middle column is the same arrow or word on each line, between columns that share labels."""
+    words = set(sheet.columns[middle].sample)
+    if len(words) > 1 or len(sheet) < 2 or sheet.columns[middle].is_numeric:
+        return False
+    return not any(map(str.isalnum, words.pop())) or _fit(sheet, left, right).shared > 0
 
 
 def _are_names(sheet: Sheet, pair: Pair) -> bool:

@@ -48,7 +48,9 @@ def read_dimacs(source: Source, weight: str | None) -> Edges:
     numbers = io.BytesIO(re.sub(r"(?m)^[ \t]*[ae]", "", body).encode())
     width = 2 + (weight is not None)
     table = np.loadtxt(numbers, usecols=range(width), ndmin=2) if body.strip() else np.empty((0, width))
-    if len(table) not in (m, 2 * m, m / 2):  # collections differ on whether an edge counts in each direction
+    arcs = re.search(r"(?m)^a", body)
+    # Collections differ on whether an edge counts in each direction.
+    if len(table) not in ((m, 2 * m) if arcs else (m, 2 * m, m / 2)):
         raise fault(path, f"the header promises {m:,} edges, and there are {len(table):,}")
     ends = table[:, :2].astype(np.int64) - 1
     if ends.size and not 0 <= ends.min() <= ends.max() < n:
@@ -57,7 +59,7 @@ def read_dimacs(source: Source, weight: str | None) -> Edges:
             f"its nodes are numbered 1 to {n:,}, and its edges span {ends.min() + 1} to {ends.max() + 1}",
         )
     edges = Edges(ends, np.arange(1, n + 1), table[:, 2] if width > 2 else None)
-    return edges.undirected() if re.search(r"(?m)^a", body) else edges.listed_once()
+    return edges.undirected() if arcs else edges.listed_once()
 
 
 def read_metis(source: Source, weight: str | None) -> Edges:
@@ -108,6 +110,12 @@ def is_metis(source: Source) -> bool:
     for start in range(header.end(), len(text), 64 * _SOME):
         if (lines := lines + text.count("\n", start, start + 64 * _SOME)) > most:
             return False
+    if (
+        source.path.suffix.lower() in (".metis", ".graph")
+        and lines <= n < 2 * lines
+        and n > 2 < int(header[2])
+    ):
+        return True  # so that one which is cut short is refused
     if lines < n:
         return False
     try:
@@ -119,7 +127,7 @@ def is_metis(source: Source) -> bool:
 def read_adjlist(source: Source, weight: str | None) -> Edges:
     """A node and its neighbours on each line, or NetworkX's form with a line for each neighbour."""
     require_room(source.path, len(source.text), PARSED)
-    rows = list(_lists(source, source.text))
+    rows = list(_lists(source, source.text))[bool(source.dialect.header) :]
     if not rows:
         raise fault(source.path, "it holds no data")
     if _is_multiline(rows):
@@ -157,7 +165,7 @@ def is_adjlist(source: Source) -> bool:
 
 
 def _lists(source: Source, text: str) -> Iterator[Row]:
-    lines = re.sub(r'(?m)^[#%].*|"[^"\n]*"|\([^\n()]*\)|\{.*\}', "", source.text[:_SOME]).split("\n")
+    lines = re.sub(r'(?m)^[#%].*|"[^"\n]*"|\[.*\]|\([^\n()]*\)|\{.*\}', "", source.text[:_SOME]).split("\n")
     spaced = [re.sub(r"^\S+: |[,;|] ", "", line.strip()) for line in lines]
     delimiter = source.dialect.separator or max(
         "\t,;| ",
@@ -172,8 +180,17 @@ def _lists(source: Source, text: str) -> Iterator[Row]:
                 if delimiter == " "
                 else [cell.strip().strip('"') for cell in line.split(delimiter)]
             )
+            if not by_networkx and (
+                line.rstrip('"\n ').endswith("]") or (len(cells) == 2 and "(" not in line)
+            ):
+                cells[1:] = (part.strip("'\" []") for cell in cells[1:] for part in _parts(cell))
             if cells := [cell for cell in cells if cell]:
                 yield Row(number, cells)
+
+
+def _parts(cell: str) -> list[str]:
+    """The neighbours may be a list within one cell."""
+    return [cell] if cell.startswith("{") else re.split("[,;]", cell)
 
 
 def _edges(lists: Iterable[list[str]]) -> Edges:

@@ -7,7 +7,7 @@ from gossip.core.errors import listed, notice
 from gossip.files.faults import fault
 from gossip.files.networks.listing import LATITUDE, LONGITUDE
 from gossip.files.tables.expected import doubt
-from gossip.files.tables.sheet import Sheet
+from gossip.files.tables.sheet import Sheet, name_words
 from graphs import Network
 
 LABEL_NAMES = ("node", "nodeid", "id", "label", "name", "sensor", "sensorid", "mote", "moteid", "vertex")
@@ -20,11 +20,18 @@ _AXES = [
 _EARTH_RADIUS_KM = 6371.0088
 
 
+def _find(sheet: Sheet, names: tuple[str, ...]) -> int | None:
+    """The column with one of these names, or the only one that has it as a word, like stop_lat or x_m."""
+    worded = [column for column, name in enumerate(sheet.names) if set(name_words(name)) & set(names)]
+    exact = sheet.find(names)
+    return worded[0] if exact is None and len(worded) == 1 else exact
+
+
 def named_axes(sheet: Sheet) -> list[int]:
     """The columns named like x, y and perhaps z, or longitude and latitude."""
     for axes in _AXES:
-        found = [sheet.find(names) for names in axes]
-        if None not in found[:2]:
+        found = [_find(sheet, names) for names in axes]
+        if None not in found[:2] and found[0] != found[1]:
             return [column for column in found if column is not None]
     return []
 
@@ -39,7 +46,7 @@ def position_network(sheet: Sheet, radius: float, label: str | None, plain: bool
     roles = "" if column is None else f"{sheet.title(column)} as the labels, and "
     notice(f"{sheet.path}: took {roles}{listed(map(sheet.title, axes))} as the coordinates")
     labels, points = None if column is None else sheet.distinct_labels(column), sheet.matrix(axes)
-    if sheet.find(LATITUDE) != axes[1]:
+    if _find(sheet, LATITUDE) != axes[1]:
         return graphs.geometric(points, radius, labels=labels)
     if (beyond := np.abs(points[:, 1]) > 90).any():
         raise sheet.fault(int(beyond.argmax()), "a latitude must be between -90 and 90")

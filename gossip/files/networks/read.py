@@ -1,5 +1,6 @@
 """Read a network from a file of any supported kind."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -49,9 +50,12 @@ _OPENINGS: dict[str, Callable[[Path, str], Listing]] = {
 _NOT_READ = {
     r">>(graph|sparse|digraph)6<<": "graph6; read it with NetworkX's read_graph6, and save it as GraphML",
     _COMMENTS + r"LEDA\.GRAPH": "LEDA's format; read it with NetworkX's read_leda, and save it as GraphML",
-    r"\s*dl[\s,]+n[a-z]?\s*=?\s*\d": "UCINET's DL; open it in Gephi, and export it as GraphML",
-    r"\s*(nodedef>|\(tlp |\*node data)": "GDF, TLP or VNA; open it in Gephi, and export it as GraphML",
+    r"(\d+ .*\n)*?\d+ [^\d\s].*\n#\n\d": "yEd's TGF; export it as GraphML",
+    r"(# \S+\n([^#\s]\S*( \S+)?\n)++){3}": "LGL; save it from igraph as GraphML or ncol",
+    r"\s*dl[\s,]+(?!.*edgelist1.*\ndata:)n[a-z]?\s*=?\s*\d": "UCINET's DL; convert it with Gephi",
+    r"\s*(nodedef>|\(tlp |\*node data)": "GDF, TLP or VNA; convert it with Gephi",
 }
+_OPENING = 2**16  # characters
 _END_WORDS = {name for pair in END_NAMES for name in pair}
 _POSITION_WORDS = {*LONGITUDE, *LATITUDE, *LABEL_NAMES}
 
@@ -149,7 +153,7 @@ def _read(source: Source, request: _Request) -> Network | Listing | Edges:
             require_room(source.path, len(source.text), PARSED)
             return read(source.path, source.text)
     for start, what in _NOT_READ.items():
-        if source.starts_like(start):
+        if request.format is None and re.match(start, source.text[:_OPENING], re.IGNORECASE):
             raise fault(source.path, f"this is {what}")
     refuse_long_lines(source)
     if (format := request.format or _listed_format(source, request)) in _LISTS:

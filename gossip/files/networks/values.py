@@ -1,6 +1,7 @@
 """Read the nodes' values from a table."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from gossip.core.labels import in_node_order
 from gossip.files.faults import fault
 from gossip.files.networks.positions import LABEL_NAMES
 from gossip.files.source import ARRAYS, Dialect, open_source
+from gossip.files.tables.column import Column
 from gossip.files.tables.expected import Expected, doubt
 from gossip.files.tables.layout import read_sheet
 from gossip.files.tables.sheet import Sheet
@@ -30,6 +32,8 @@ def read_values(
     """Values for `network`, matched by label. Rows for the rest of the `whole` network are passed over."""
     known, source = {str(each) for each in whole.labels}, open_source(path, dialect)
     sheet = read_sheet(source, Expected("values", (*LABEL_NAMES, "value", "values"), known, whole.n_nodes))
+    if len(sheet) == 1 < whole.n_nodes == len(sheet.content):
+        sheet = _upright(sheet)
     chosen = [sheet.column(name) for name in columns]
     if label:
         labelling = [sheet.column(label)]
@@ -55,6 +59,16 @@ def read_values(
     notice(f"{sheet.path}: {roles}; averaging {listed(map(sheet.title, chosen))}")
     values = sheet.select(np.array(rows)).matrix(chosen)
     return values[:, 0] if len(chosen) == 1 else values
+
+
+def _upright(sheet: Sheet) -> Sheet:
+    """One row of values as a column, with the names above them as their labels."""
+    values, lines = (
+        Column.joined([sheet.columns[each] for each in sheet.content]),
+        sheet.lines.repeat(len(sheet.content)),
+    )
+    labels = [Column.of([sheet.names[each] for each in sheet.content])] if sheet.names else []
+    return replace(sheet, columns=(*labels, values), lines=lines, names=(), index=())
 
 
 def _spellings(sheet: Sheet, column: int, known: set[str]) -> list[str]:

@@ -150,6 +150,9 @@ class Column:
         found = pc.match_substring_regex(self.text, pattern)
         return _numpy(found.chunks, np.uint8).view(bool)
 
+    def equals(self, cell: str) -> NDArray[np.bool_]:
+        return _numpy(pc.equal(self.text, arrow_text([cell])[0]).chunks, np.uint8).view(bool)
+
     def holds(self, cell: str) -> bool:
         return bool(pc.index(self.text, arrow_text([cell])[0]).as_py() >= 0)
 

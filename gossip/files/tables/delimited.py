@@ -43,6 +43,9 @@ class Delimited(Rows):
         refuse_long_lines(source)
         if excel := re.match(r'"?sep=(.)"?(?=\n)', text, re.IGNORECASE):
             start, self.delimiter = excel.end(), self.delimiter or excel[1]
+        opening = [line for line in text[start:_HEAD_CHARACTERS].split("\n")[:-1] if line[:1].isdigit()]
+        if opening and all(re.fullmatch(r"[^;]+[ ,][^;]+;", line) for line in opening):  # as in MATLAB code
+            text = re.sub(r"(?m);$", "", text)
         self._text, self._comments = text, dialect.comments is not False
         self._has_quotes = '"' in text
         self._head_end = self._row_end(start, self._head_length())

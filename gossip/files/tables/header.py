@@ -1,8 +1,10 @@
 """Whether the first row of a table is its header. The first clue that has an answer gives it."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gossip.core.errors import InputError, listed
 from gossip.files.numbers import is_number, is_word, lone_number
@@ -14,16 +16,24 @@ from gossip.files.tables.sheet import Sheet, plain_name
 UNNAMED = re.compile(r"|#|Unnamed: \d+(\.\d+)?")
 INDEX_NAMES = re.compile(r"index|level\d|idx|row(id|names?|number)?|id|no|nr")
 _ENDS = 4  # the ends of an edge are among so many first columns
+# Fractions, complex numbers and several numbers in one cell are faults to report, and never names.
+_ARITHMETIC = re.compile(r"-?\d+/\d{1,3}|\(?[-\d.e]+[+-][\d.e+-]+[ij]\)?|[-\d.]+( +[-\d.]+)+")
 _YEAR = re.compile(r"(18|19|20|21)\d\d")
 
 
 def is_name(cell: str) -> bool:
-    return is_word(cell) and cell not in CELL_ERRORS
+    return is_word(cell) and cell not in CELL_ERRORS and not _ARITHMETIC.fullmatch(cell)
 
 
 def is_numbering(cells: list[str]) -> bool:
     """Whether these are 0, 1, 2 and so on, as pandas calls columns that have no names."""
     return cells == [str(place) for place in range(len(cells))]
+
+
+def is_repeated(columns: Sequence[Column], row: Sequence[str]) -> NDArray[np.bool_]:
+    """For each row of the columns, whether it is this one."""
+    found = [column.equals(cell) for column, cell in zip(columns, row, strict=True)]
+    return np.all(found, axis=0)
 
 
 class FirstRow:
@@ -108,6 +118,8 @@ class FirstRow:
         )
         if not any(recurring):
             return True if self.edges or long or not self.numeric else None
+        if len(self.usual) > 1 and is_repeated(self.below, self.top).any():
+            return True
         if self.edges and long and all(recurring):
             raise self._doubt()
         return True if self.edges and long else None
@@ -120,7 +132,7 @@ class FirstRow:
         top = grid.row(0)[1:]
         if len(set(top)) < len(top) or set(top) != set(self.below[0].tolist()):
             return None
-        if not all(map(is_number, [self.top[0], *top])):
+        if any(is_name(cell) and cell.lower() not in ("true", "false") for cell in [self.top[0], *top]):
             return True
         # Any symmetric matrix has equal margins. They are labels if the entries are of another sort.
         if Column.of(top).whole is None or grid.width < 4:

@@ -7,7 +7,7 @@ from gossip.files.tables.column import Column
 from gossip.files.tables.expected import INDEX_OPTION, Expected, doubt
 from gossip.files.tables.header import INDEX_NAMES, UNNAMED, is_name, is_numbering
 from gossip.files.tables.rows import SPACES, Row, Rows
-from gossip.files.tables.sheet import Sheet, plain_name
+from gossip.files.tables.sheet import Sheet, name_words, plain_name
 
 _RENAMED_BY_R = re.compile(r"X(\.\d+)?|\.\.\.\d+")
 
@@ -68,7 +68,9 @@ def _is_named_index(sheet: Sheet, place: int, expected: Expected) -> bool:
         return False
     if _RENAMED_BY_R.fullmatch(name) and "Y" not in sheet.names:
         return column.counts_from(1)
-    if expected.kind in ("values", "positions") and plain_name(name) == "id":  # the nodes' labels
+    if expected.kind == "data" and name_words(name)[-1:] == ["id"] and column.counts_from(0, 1):
+        return True
+    if expected.kind in ("edges", "values", "positions") and plain_name(name) == "id":  # it may name nodes
         return False
     return bool(INDEX_NAMES.fullmatch(plain_name(name))) and column.whole is not None and column.is_distinct
 

@@ -1,5 +1,6 @@
 """The one place that decides what is a title, a comment, a header and an index, for every kind of table."""
 
+import re
 from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
@@ -14,7 +15,7 @@ from gossip.files.tables import comments
 from gossip.files.tables.column import Column
 from gossip.files.tables.delimited import Delimited
 from gossip.files.tables.expected import Expected
-from gossip.files.tables.header import FirstRow, is_numbering
+from gossip.files.tables.header import FirstRow, is_name, is_numbering, is_repeated
 from gossip.files.tables.index import index_columns, lacks_corner
 from gossip.files.tables.rows import HEAD, SPACES, Block, Row, Rows
 from gossip.files.tables.sheet import Sheet
@@ -23,21 +24,56 @@ from gossip.files.tables.typed import array_sheet, arrow_sheet
 from gossip.files.tables.workbooks import workbook_rows
 from graphs.network import counted
 
+_NO_TABLES = {
+    r'\s*(<(!doctype|\?xml|html|table)|\[\s*[\[{(]|\{\s*")': "HTML, XML, JSON or a list; save it as CSV",
+    r"\s*(\w+ =\s+)?1\.0+e[+-]\d+ +\*": "MATLAB's display of a matrix; save it with writematrix",
+    r"(#.*\n)*# type: sparse": "Octave's text for a sparse matrix; save it with save -v7",
+}
+
 
 def read_sheet(source: Source, expected: Expected) -> Sheet:
     """The table's data, with its names and its index. InputError where the content allows two readings."""
     dialect = source.dialect
     if source.format in ARRAYS:
         return array_sheet(source, one_array(source, expected.words))
-    if source.starts_like(r'\s*(<(!doctype|\?xml|html|table)|\[\s*[\[{]|\{\s*")'):
-        raise fault(source.path, "this is HTML, XML or JSON, and not a table; save the table as CSV")
+    for start, what in _NO_TABLES.items():
+        if source.starts_like(start):
+            raise fault(source.path, f"this is {what}")
     if source.format == "text":
-        sheet = _laid_out(Delimited(source), dialect, expected)
+        sheet = _laid_out(_text_rows(source, expected), dialect, expected)
     elif source.format in WORKBOOKS:
         sheet = _laid_out(workbook_rows(source), dialect, expected)
     else:
         sheet = arrow_sheet(source)
     return replace(sheet, index=index_columns(sheet, expected, dialect.index), decimal=dialect.decimal)
+
+
+def _text_rows(source: Source, expected: Expected) -> Rows:
+    """A single column with decimal commas looks like two, of which the first should hold labels."""
+    rows, dialect = Delimited(source), source.dialect
+    if (
+        expected.rows is None
+        or rows.delimiter != ","
+        or dialect.delimiter
+        or dialect.decimal
+        or dialect.index
+    ):
+        return rows
+    named = len(rows.head) > 1 and len(rows.head[0].cells) == 1 and is_name(rows.head[0].cells[0])
+    body = [row.cells for row in rows.head[named:]]
+    if not body or not all(re.fullmatch(r"-?\d+(,\d+)?", ",".join(cells)) for cells in body):
+        return rows
+    firsts = {cells[0] for cells in body}
+    labels = expected.labels or {str(row) for row in range(expected.rows + 1)}
+    labelled = sum(each in labels for each in firsts) > len(body) / 2 and (
+        expected.labels or len(firsts) == len(body)
+    )
+    if all(len(cells) == 1 for cells in body) or (labelled and all(len(cells) == 2 for cells in body)):
+        return rows
+    if named:
+        return Delimited(replace(source, dialect=replace(dialect, decimal=",")))
+    cause = "its commas could mark decimals or follow labels; give --decimal , or --delimiter ,"
+    raise fault(source.path, cause, rows.head[0].line)
 
 
 def _laid_out(rows: Rows, dialect: Dialect, expected: Expected) -> Sheet:
@@ -49,11 +85,30 @@ def _laid_out(rows: Rows, dialect: Dialect, expected: Expected) -> Sheet:
         width = width if rows.delimiter == SPACES else max(width, len(rows.head[0].cells))
     grid = _trimmed(_grid(rows, width, expected, dialect.comments))
     if not _has_header(grid, expected, dialect.header, evident):
-        above = [each for each in rows.remarks if each.line < grid.lines[0]]
+        above = [each for each in rows.remarks if each.line < grid.lines[0] and dialect.header is not False]
         return replace(grid, names=comments.names_in(above, grid, expected))
     if len(grid) == 1:
         raise grid.fault(0, "there is a header and no data")
-    return replace(grid.select(slice(1, None)), names=tuple(grid.row(0)))
+    return _without_repeated_header(replace(grid.select(slice(1, None)), names=tuple(grid.row(0))))
+
+
+def _without_repeated_header(sheet: Sheet) -> Sheet:
+    """Files that have been joined end to end keep a header each."""
+    first = sheet.columns[0]
+    if (
+        sheet.width == 1
+        or first.whole is not None
+        or not first.holds(sheet.names[0])
+        or not any(map(is_name, sheet.names))
+    ):
+        return sheet
+    repeats = is_repeated(sheet.columns, sheet.names)
+    if not repeats.any() or repeats.all():
+        return sheet
+    notice(
+        f"{sheet.path}: skipped the header where it is repeated, on line {listed(sheet.lines[repeats], 5)}"
+    )
+    return sheet.select(np.flatnonzero(~repeats))
 
 
 def _start_at_header(rows: Rows, width: int, expected: Expected, index: bool | None) -> bool:
@@ -110,9 +165,9 @@ def _trimmed(grid: Sheet) -> Sheet:
             f"{grid.path}: skipped the empty column {filled.argmax() + np.trim_zeros(filled).argmin() + 1}"
         )
     grid = replace(grid, columns=tuple(grid.columns[place] for place in np.flatnonzero(filled)))
-    if ends_in_totals(grid):
+    while ends_in_totals(grid):
         notice(f"{grid.path}, line {grid.lines[-1]}: skipped the row of totals")
-        return grid.select(slice(len(grid) - 1))
+        grid = grid.select(slice(len(grid) - 1))
     return grid
 
 
@@ -120,7 +175,8 @@ def _has_header(grid: Sheet, expected: Expected, stated: bool | None, evident: b
     """One option serves all of a command's files, so it yields where it leaves a wrong number of rows."""
     first = FirstRow(grid, expected)
     took = f"{grid.path}: took the first row ({listed(first.top, 4)}) as"
-    if stated is not None and expected.rows in (None, len(grid) - stated):
+    left = len(grid) - bool(stated)
+    if stated is not None and expected.rows in (None, grid.width if left == 1 < grid.width - 1 else left):
         with suppress(InputError):
             if stated and not (evident or first.is_header()):
                 notice(f"{took} the header, as asked, although it looks like data")

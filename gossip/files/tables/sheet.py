@@ -18,6 +18,11 @@ from gossip.files.tables.column import SAMPLE, Column
 from gossip.files.tables.labels import Labels, Places, note_lookalikes, number_labels
 
 
+def name_words(name: str) -> list[str]:
+    """The words in a name such as stop_lat or GPSLatitude, in lower case."""
+    return [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)]
+
+
 def plain_name(name: str) -> str:
     """A column's name without case, punctuation or a unit in brackets."""
     return re.sub(r"[(\[].*[)\]]|[\W_]", "", name.lower())
@@ -95,7 +100,11 @@ class Sheet:
 
     def matrix(self, columns: Sequence[int]) -> NDArray[np.float64]:
         """These columns as finite numbers."""
-        if self._mark != "," and all(self.columns[column].is_text for column in columns):
+        if (
+            self._mark != ","
+            and (self._mark or self.delimiter != ";")
+            and all(self.columns[column].is_text for column in columns)
+        ):
             numbers = Column.joined([self.columns[column] for column in columns]).floats()
             if numbers is not None and np.isfinite(numbers).all():
                 return np.ascontiguousarray(numbers.reshape(len(columns), -1).T)
@@ -104,8 +113,8 @@ class Sheet:
     def numbers(self, column: int) -> NDArray[np.float64]:
         """The column as finite numbers."""
         cells = self.columns[column]
-        mark = self.decimal or _first_mark(cells.sample if cells.typed is None else ()) or self._mark or "."
-        if (numbers := cells.floats(mark)) is None:
+        mark = self._stated or _first_mark(cells.sample if cells.typed is None else ()) or self._mark
+        if (numbers := None if self.delimiter == ";" and not mark else cells.floats(mark or ".")) is None:
             numbers = self._parsed(column)
         if not (finite := np.isfinite(numbers)).all():
             row = int(finite.argmin())
@@ -117,24 +126,36 @@ class Sheet:
         return numbers
 
     @cached_property
-    def _mark(self) -> str | None:
-        """The decimal mark that the first cells of the table show."""
+    def _shown(self) -> str | None:
+        """The decimal mark that the first cells of the table cannot be read without."""
         some = (_written(column.select(slice(SAMPLE))) for column in self.columns[:SAMPLE] if column.is_text)
-        return self.decimal or _first_mark(cell for cells in some for cell in cells)
+        return _first_mark(cell for cells in some for cell in cells)
+
+    @property
+    def _stated(self) -> str | None:
+        """The option serves all of a command's files, so it yields in one that shows the other mark."""
+        return self.decimal if self.decimal and self._shown in (None, self.decimal) else None
+
+    @property
+    def _mark(self) -> str | None:
+        return self._stated or self._shown
 
     def _parsed(self, column: int) -> NDArray[np.float64]:
         """Each distinct cell by itself, with NaN for what is not a number."""
         cells = self.columns[column]
         written = _written(cells)
-        mark = self.decimal or _first_mark(written) or self._mark
-        comma = None if mark else next((cell for cell in written if "," in cell and is_number(cell)), None)
+        mark = self._stated or _first_mark(written) or self._shown
         levels, codes = cells.encoded()
-        if comma and self.delimiter != ";":  # semicolons are what a decimal comma calls for
-            cause = f"the comma in {comma!r} may mark decimals or thousands; give --decimal , or ."
-            raise self.fault(int(np.argmax(codes == levels.index(comma))), cause)
-        numbers = np.array([parse_number(cell, mark or ("," if comma else ".")) for cell in levels], float)[
-            codes
-        ]
+        if mark is None:
+            # Semicolons are what decimal commas call for, and then a point may group the thousands.
+            usual, other = ",." if self.delimiter == ";" else ".,"
+            odd = next((cell for cell in written if other in cell and is_number(cell)), None)
+            if odd and (other == "," or any(cell.isdigit() for cell in written)):
+                sign = "comma" if other == "," else "point"
+                cause = f"the {sign} in {odd!r} may mark decimals or thousands; give --decimal , or ."
+                raise self.fault(int(np.argmax(codes == levels.index(odd))), cause)
+            mark = other if odd else usual
+        numbers = np.array([parse_number(cell, mark) for cell in levels], float)[codes]
         if cells.typed is not None:
             typed = cells.select(np.flatnonzero(cells.typed)).tolist()
             numbers[cells.typed] = np.array([parse_number(cell, ".") for cell in typed], float)
@@ -162,13 +183,11 @@ class Sheet:
     def distinct_labels(self, column: int) -> list[Any]:
         """A label for each row."""
         labels, places = self.labels([column])
-        rows: dict[int, int] = {}
+        names, rows = labels if isinstance(labels, list) else labels.tolist(), dict[int, int]()
         for row, place in enumerate(places[:, 0].tolist()):
             if (first := rows.setdefault(place, row)) != row:
-                raise self.fault(row, f"node {labels[place]!r} is already on line {self.lines[first]}")
-        return (
-            [labels[place] for place in rows] if isinstance(labels, list) else labels[places[:, 0]].tolist()
-        )
+                raise self.fault(row, f"node {names[place]!r} is already on line {self.lines[first]}")
+        return [names[place] for place in rows]
 
 
 def _written(column: Column) -> list[str]:
