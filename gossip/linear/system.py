@@ -16,7 +16,10 @@ Vector = NDArray[Any]
 
 
 def norm(vector: Vector) -> float:
-    return float(_norm(vector, check_finite=False))  # BLAS scales it, so it neither overflows nor vanishes
+    with np.errstate(all="ignore"):
+        square = np.vdot(vector, vector).real
+    # The slower routine scales it, so that it neither overflows nor vanishes.
+    return math.sqrt(square) if 1e-200 < square < 1e200 else float(_norm(vector, check_finite=False))
 
 
 def _distance(residual: Vector, squares: NDArray[np.float64]) -> float:
@@ -57,7 +60,15 @@ class System:
 
     def residual(self, x: Vector) -> Vector:
         """Only to be read: at 0 it is b itself."""
-        return np.subtract(self.b, product := self.A.times(x), out=product) if x.any() else self.b
+        if not x.any():
+            return self.b
+        # BLAS's threads spin for a while after any use, and would take a core from ours; so let them work.
+        A = self.A.source
+        by_blas = (
+            not self.A.sparse and A.dtype == x.dtype and A.flags.c_contiguous and self.A.threads.count > 1
+        )
+        product = A @ x if by_blas else self.A.times(x)
+        return np.subtract(self.b, product, out=product)
 
     @cached_property
     def row_norms(self) -> NDArray[np.float64]:
@@ -68,9 +79,10 @@ class System:
 
         No scaling of the rows and no start changes it. Where B = A, the distances are along the coordinates.
         """
-        target = self.b if self.b.any() else self.first_residual  # the solution may be 0, and have no size
+        # If b is 0, the solution may be too, and have no size.
+        size = _distance(self.b, self.A.squares) or _distance(self.first_residual, self.A.squares)
         squares = np.abs(self.A.source.diagonal()).astype(float) ** 2 if by_diagonal else self.A.squares
-        return _distance(residual, squares) / (max(_distance(target, self.A.squares), norm(x)) or 1.0)
+        return _distance(residual, squares) / (max(size, norm(x)) or 1.0)
 
     def check_definite(self, name: str) -> Vector:
         """The diagonal, if A is Hermitian and that is positive. A run catches what else can be wrong."""
