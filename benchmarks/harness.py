@@ -4,17 +4,16 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 from statistics import median
-from time import perf_counter, sleep
+from time import perf_counter
 
 DATA = Path(os.environ.get("GOSSIP_DATA", "../shared/data"))
 
 
-def side_by_side(*contenders: Callable[[], object], rounds: int = 15, pause: float = 0) -> list[list[float]]:
+def side_by_side(*contenders: Callable[[], object], rounds: int = 15) -> list[list[float]]:
     """Seconds for each contender in each round. They take turns, so that a busy spell slows them alike."""
     times: list[list[float]] = [[] for _ in contenders]
     for _ in range(rounds + 1):
         for contender, taken in zip(contenders, times, strict=True):
-            sleep(pause)
             start = perf_counter()
             contender()
             taken.append(perf_counter() - start)

@@ -56,12 +56,11 @@ def scipy() -> None:
 def same_tolerance() -> None:
     A = problem(200_000, 100)[0]
     b = A @ np.random.default_rng(1).standard_normal(100)
-    solvers = partial(gossip.solve, A, b, tol=1e-5, seed=0), partial(lsmr, A, b, atol=1e-5, btol=1e-5)
-    # BLAS's threads spin for a tenth of a second after lsmr, on the cores that the next run needs.
-    for what, pause, least in (("back to back", 0, 3), ("after a pause", 0.25, None)):
-        ours, theirs = side_by_side(*solvers, rounds=41, pause=pause)
-        detail = f"{median(ours) * 1e3:.1f} ms, lsmr {median(theirs) * 1e3:.1f} ms"
-        report(f"200,000 x 100, tol 1e-5, {what}: speed over lsmr", ratio(theirs, ours), detail, least=least)
+    ours, theirs = side_by_side(
+        partial(gossip.solve, A, b, tol=1e-5, seed=0), partial(lsmr, A, b, atol=1e-5, btol=1e-5), rounds=101
+    )
+    detail = f"{median(ours) * 1e3:.1f} ms, lsmr {median(theirs) * 1e3:.1f} ms"
+    report("200,000 x 100: speed over lsmr, all tolerances 1e-5", ratio(theirs, ours), detail, least=3)
 
 
 def heavy_ball() -> None:

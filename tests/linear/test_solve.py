@@ -60,9 +60,9 @@ def test_on_a_tall_map_converged_rests_on_every_row(tmp_path):
     mapped, b = read_matrix(tmp_path / "a.npy"), tall @ X
     result = solve(mapped, b, seed=0)
     assert np.shares_memory(result.inputs["A"], mapped)
-    assert result.error == pytest.approx(
-        np.linalg.norm(b - tall @ result.x) / np.linalg.norm(b), rel=1e-3, abs=0
-    )
+    for each in (result, solve(mapped, b, tol=0, max_steps=60, seed=0)):
+        exact = np.linalg.norm(b - tall @ each.x) / np.linalg.norm(b)
+        assert each.error == pytest.approx(exact, rel=1e-6, abs=1e-15)
     b[123] += 1
     with pytest.warns(ConvergenceWarning):
         assert not solve(mapped, b, max_steps=5000, seed=0).converged
