@@ -9,8 +9,8 @@ import numpy as np
 import gossip
 import graphs
 from benchmarks.harness import ratio, report
-from gossip.consensus.block import Block, share_out
-from gossip.consensus.stepper import Consensus
+from gossip.consensus.stepwise.block import Block, share_out
+from gossip.consensus.stepwise.stepper import Consensus, Problem
 from graphs.partition import partition
 
 STEPS = 10**9
@@ -56,10 +56,10 @@ def longest_chain(edges: np.ndarray, owner: np.ndarray, schedule: np.ndarray) ->
 def model() -> None:
     """The constants of the cost model in docs/cluster.md."""
     net, steps = graphs.grid(1000, 1000), 10**8
-    whole = Consensus(gossip.MPRG(), net, np.arange(1e6), 0)
+    whole = Consensus(Problem(gossip.MPRG(), net, np.arange(1e6), 0))
     # Nearly no edge is this block's own, so all that it does is draw.
-    nodes, peers, *edges = next(share_out(net.edges, whole.links, np.minimum(np.arange(10**6), 1)))
-    block, start = Block(whole.rule, 1, whole.draws, whole.state[nodes], len(peers), *edges), perf_counter()
+    share = next(share_out(net.edges, whole.state, whole.links, np.minimum(np.arange(10**6), 1)))
+    block, start = Block(whole.dynamics, whole.frame.gauge, whole.draws, share), perf_counter()
     block.arrays.members.words[:] = 0
     block.work(0, steps)
     report("ns to draw a step and pass it over", (perf_counter() - start) / steps * 1e9)

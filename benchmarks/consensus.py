@@ -9,7 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from pathlib import Path
-from statistics import median
+from statistics import fmean, median
 from time import perf_counter
 from typing import Any
 
@@ -22,7 +22,7 @@ from benchmarks.harness import DATA, ratio, report, side_by_side
 STEPS = 40_000_000
 
 
-def fixed_run(net: graphs.Network, method: str, steps: int = STEPS) -> Callable[[], object]:
+def fixed_run(net: graphs.Network, method: Any, steps: int = STEPS) -> Callable[[], object]:
     return partial(gossip.average, net, method=method, tol=0, max_steps=steps, seed=0)
 
 
@@ -44,13 +44,32 @@ def in_c(net: graphs.Network) -> None:
 
 
 def exchanges() -> None:
-    for n, target in ((100, 0.75), (10**4, 0.75), (10**6, 1.5)):
+    for n, target in ((100, 1), (10**4, 1), (10**6, 1.5)):
         net = graphs.cycle(n)
         times = side_by_side(partial(in_c, net), *(fixed_run(net, each) for each in ("prg", "mprg", "smprg")))
         c, prg, mprg, smprg = (f"{median(each) / STEPS * 1e9:.1f} ns" for each in times)
         report(f"cycle {n:,}: speed of prg over C", ratio(*times[:2]), f"{prg}, C {c}", least=target)
         report(f"cycle {n:,}: cost of mprg over prg", ratio(times[2], times[1]), mprg, most=2.5)
         report(f"cycle {n:,}: cost of smprg over prg", ratio(times[3], times[1]), smprg)
+
+
+def own_protocols() -> None:
+    @gossip.pairwise
+    def halfway(a: Any, b: Any) -> None:
+        a.value = b.value = (a.value + b.value) / 2
+
+    @gossip.pairwise
+    def in_python(a: Any, b: Any) -> None:
+        a.value = b.value = fmean([a.value, b.value])
+
+    for n in (100, 10**4, 10**6):
+        net = graphs.cycle(n)
+        own, built_in = side_by_side(fixed_run(net, halfway), fixed_run(net, "prg"), rounds=9)
+        report(f"cycle {n:,}: cost of a user's prg over the built-in", ratio(own, built_in), most=1.3)
+    net, few = graphs.cycle(100), 20_000
+    slow, built_in = side_by_side(fixed_run(net, in_python, few), fixed_run(net, "prg"), rounds=3)
+    detail = f"{median(slow) / few * 1e6:.0f} us an exchange"
+    report("cycle 100: cost of one that runs in Python", ratio(slow, built_in) * STEPS / few, detail)
 
 
 def tvopt() -> None:
@@ -147,4 +166,4 @@ def rates() -> None:
     )
 
 
-PARTS = [acceleration, rates, exchanges, tvopt, trials, memory, startup]
+PARTS = [acceleration, rates, exchanges, own_protocols, tvopt, trials, memory, startup]

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 # Names load on first use, so that `gossip --help` does not wait for Numba.
 _HOMES = {
     "average": "api.average",
-    "PRG": "consensus",
-    "MPRG": "consensus",
-    "SMPRG": "consensus",
+    "PRG": "consensus.protocols",
+    "MPRG": "consensus.protocols",
+    "SMPRG": "consensus.protocols",
+    "pairwise": "consensus.decorator",
     "compare": "api.compare",
     "ClusterError": "core.errors",
     "ConvergenceWarning": "core.errors",
@@ -20,9 +21,9 @@ _HOMES = {
     "save": "files.runs.folder",
     "plot": "plots",
     "rate": "api.rate",
-    "Accelerated": "consensus",
-    "Metropolis": "consensus",
-    "PushSum": "consensus",
+    "Accelerated": "consensus.protocols",
+    "Metropolis": "consensus.protocols",
+    "PushSum": "consensus.protocols",
     "solve": "api.solve",
     "read_matrix": "files.datasets.systems",
     "Kaczmarz": "linear.methods",
@@ -51,12 +52,13 @@ if TYPE_CHECKING:
     from gossip.api.fit import minimize as minimize
     from gossip.api.rate import rate as rate
     from gossip.api.solve import solve as solve
-    from gossip.consensus import MPRG as MPRG
-    from gossip.consensus import PRG as PRG
-    from gossip.consensus import SMPRG as SMPRG
-    from gossip.consensus import Accelerated as Accelerated
-    from gossip.consensus import Metropolis as Metropolis
-    from gossip.consensus import PushSum as PushSum
+    from gossip.consensus.decorator import pairwise as pairwise
+    from gossip.consensus.protocols import MPRG as MPRG
+    from gossip.consensus.protocols import PRG as PRG
+    from gossip.consensus.protocols import SMPRG as SMPRG
+    from gossip.consensus.protocols import Accelerated as Accelerated
+    from gossip.consensus.protocols import Metropolis as Metropolis
+    from gossip.consensus.protocols import PushSum as PushSum
     from gossip.core.errors import ClusterError as ClusterError
     from gossip.core.errors import ConvergenceWarning as ConvergenceWarning
     from gossip.core.errors import InputError as InputError

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphs.alignment import aligned, row_labels
+from graphs.display import html_table
 from graphs.limits import require_size, whole
 
 if TYPE_CHECKING:
@@ -104,6 +105,16 @@ class Network:
     def __repr__(self) -> str:
         weighted = "" if self.weights is None else "weighted "
         return f"Network({self.n_nodes} nodes, {self.n_edges} {weighted}edges)"
+
+    def _repr_html_(self) -> str:
+        degrees, labels = self.degrees(), ", ".join(map(repr, self.labels[:5])) + ", ..." * (self.n_nodes > 5)
+        rows = {
+            "nodes": f"{self.n_nodes:,} ({labels})",
+            "edges": f"{self.n_edges:,}" + ", weighted" * (self.weights is not None),
+            "components": f"{len(self.component_sizes()):,}",
+            "degree": f"{degrees.min()} to {degrees.max()}, mean {degrees.mean():.4g}",
+        }
+        return html_table("Network", rows.items())
 
     @property
     def n_edges(self) -> int:

@@ -3,6 +3,7 @@
 import math
 import warnings
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,8 @@ from graphs.network import Network
 
 _DENSE_NODES = 300
 _RESISTANCE_NODES = 2000
+# A network never changes, so its eigenvalue is kept for as long as the network lives.
+_connectivities: WeakKeyDictionary[Network, float] = WeakKeyDictionary()
 
 
 def algebraic_connectivity(net: Any) -> float:
@@ -24,9 +27,9 @@ def algebraic_connectivity(net: Any) -> float:
     network = as_network(net)
     if network.n_nodes == 1 or len(network.component_sizes()) > 1:
         return 0.0
-    if "_connectivity" not in vars(network):  # a network never changes, so this is worked out once
-        vars(network)["_connectivity"] = _rayleigh_quotient(network, _fiedler_vector(network))
-    return vars(network)["_connectivity"]
+    if network not in _connectivities:
+        _connectivities[network] = _rayleigh_quotient(network, _fiedler_vector(network))
+    return _connectivities[network]
 
 
 def connectivity_ceiling(network: Network) -> float:

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import Any
 
-from gossip.core.comparison import local_trial, rehearse, run_trials
+from gossip.core.comparison import dry_run, local_trial, run_trials
 from gossip.core.engines import Workers, checked_workers
 from gossip.core.errors import ConvergenceWarning, InputError
+from gossip.core.progress import progress_line
 from gossip.core.result import Result
 from gossip.core.specs import Count, Method, checked
 from gossip.core.streams import choose_seed
@@ -55,12 +56,13 @@ def compare(
     if trials > MAX_TRIALS:
         raise InputError(f"{trials:,} trials are too many: the limit is {MAX_TRIALS:,}")
     workers = checked_workers(engine, workers, address)
-    name, inputs, specs = rehearse(job, problem, options, methods, seed)
+    name, inputs, specs, source = dry_run(job, problem, options, methods, seed)
     with ExitStack() as stack:
+        stack.enter_context(progress_line())
         if engine == "local":
             trial, at_once = local_trial(job, inputs), int(workers or cores())
         elif workers == "each":
-            from gossip.cluster.crew import keeping_actors
+            from gossip.cluster.pool import keeping_actors
 
             if "engine" not in inspect.signature(job).parameters:
                 raise InputError(f"{name} runs in one process, so give --workers a number of trials at once")
@@ -70,7 +72,7 @@ def compare(
                 1,
             )
         else:
-            from gossip.cluster.crew import cluster_cores
+            from gossip.cluster.pool import cluster_cores
             from gossip.cluster.trials import remote_trials
 
             at_once = min(workers or cluster_cores(address), trials * len(specs))
@@ -84,6 +86,7 @@ def compare(
         interrupted=any(len(ended) < trials for ended in whole),
         job=name,
         inputs={**inputs, "methods": specs, "trials": trials, "seed": seed},
+        source=source,
     )
     if failure:
         failure.result = table

@@ -9,15 +9,16 @@ from numpy.typing import ArrayLike
 
 from gossip.core.engines import Workers, checked_workers
 from gossip.core.errors import InputError, unknown
+from gossip.core.history import checked_record
 from gossip.core.labels import aligned
-from gossip.core.loop import run_job
+from gossip.core.loop import Run, run_job
 from gossip.core.matrices import Matrix, as_vector
 from gossip.core.result import Outcome, Result
 from gossip.core.specs import Count, Flag, Interval, Method, checked, parse_method
 from gossip.core.streams import choose_seed
 from gossip.core.threads import Threads
-from gossip.sgd.audit import Gap
 from gossip.sgd.data import class_labels, row_weights, standardised
+from gossip.sgd.gap import Gap
 from gossip.sgd.losses import LOSSES, Floats
 from gossip.sgd.methods import METHODS
 from gossip.sgd.model import LinearModel
@@ -40,6 +41,7 @@ def fit(
     max_steps: int | None = None,
     seed: int | None = None,
     reference: ArrayLike | None = None,
+    record: int | bool | None = None,
     engine: str = "local",
     workers: Workers = None,
     address: str | None = None,
@@ -65,6 +67,7 @@ def fit(
             number of steps that guarantees the target, all of which are taken.
         seed: Fixes the result. By default one is drawn and reported.
         reference: Known coefficients x*, which make the error |x - x*|^2 / |x*|^2.
+        record: Keep `x` every so many steps, as the result's `history`. True chooses the interval.
         engine: `"local"`, or `"ray"` for workers that own the batches.
         workers: Threads or Ray workers, by default the cores; on Ray, `"each"` is one for each batch.
         address: The `HOST:PORT` of a Ray cluster to join.
@@ -144,7 +147,13 @@ def fit(
             inputs=inputs,
         )
 
-    return run_job(stepper, result, str(descent), seed, tol, max_steps)
+    def coefficients(_: int) -> Floats:
+        x = np.array([each.answer()[:-1] for each in stepper.fits]) / scale
+        return x if several else x[0]
+
+    return run_job(
+        stepper, result, Run(str(descent), seed, tol, max_steps, checked_record(record), coefficients)
+    )
 
 
 def minimize(
@@ -159,6 +168,7 @@ def minimize(
     max_steps: int | None = None,
     seed: int | None = None,
     reference: ArrayLike | None = None,
+    record: int | bool | None = None,
 ) -> Result:
     """Minimise the mean of your own convex terms f_0, ..., f_(n-1) with any method of `fit`.
 
@@ -173,6 +183,7 @@ def minimize(
         max_steps: By default 500 passes, and at least 1e6 gradients.
         seed: Fixes the result. By default one is drawn and reported.
         reference: The known minimiser, which makes the error |x - x*|^2 / |x0 - x*|^2.
+        record: Keep `x` every so many steps, as the result's `history`. True chooses the interval.
 
     >>> import gossip
     >>> points = [1.0, 2.0, 6.0]
@@ -206,7 +217,7 @@ def minimize(
     plan = Plan(descent, objective, seed, best)
     tol, max_steps = _limits(plan, tol, 1e-4, max_steps, 1e6)
     measure = steepness if best is None else distance_from(best, start)
-    stepper = Fit(plan, plan.walker(objective), measure, best is not None)
+    stepper = Fit(plan, plan.optimizer(objective), measure, best is not None)
     inputs = dict(gradient=gradient, x0=start, smoothness=constants, method=str(descent), lipschitz=bounds)
     inputs |= dict(convexity=objective.convexity, tol=tol, max_steps=max_steps, seed=seed, reference=best)
 
@@ -216,7 +227,8 @@ def minimize(
             **vars(outcome), x=stepper.answer(), guaranteed_steps=guaranteed, job="minimize", inputs=inputs
         )
 
-    return run_job(stepper, result, str(descent), seed, tol, max_steps)
+    asked = Run(str(descent), seed, tol, max_steps, checked_record(record), lambda _: stepper.answer())
+    return run_job(stepper, result, asked)
 
 
 def _limits(plan: Plan, tol: Any, usual_tol: float, max_steps: Any, rows: float) -> tuple[float, int]:

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from gossip.consensus import MPRG, PRG, PROTOCOLS
-from gossip.consensus.cost import predicted_rate
+from gossip.consensus.analysis.rates import Rate, Rates
 from gossip.consensus.problem import connected_network
-from gossip.consensus.rates import Rate, Rates
+from gossip.consensus.protocols import MPRG, PRG, parse_protocol
 from gossip.core.errors import InputError
-from gossip.core.specs import Method, parse_method
+from gossip.core.specs import Method
+from gossip.files.networks.specs import named_network
 
 
 def rate(net: Any, method: str | Method = "mprg") -> Rate:
@@ -20,7 +20,7 @@ def rate(net: Any, method: str | Method = "mprg") -> Rate:
     >>> round(gossip.rate(graphs.complete(8), "prg") * 7, 6)
     6.0
     """
-    protocol, network = parse_method(method, PROTOCOLS), connected_network(net)
+    protocol, network = parse_protocol(method), connected_network(named_network(net, 0))
     if not isinstance(protocol, PRG | MPRG):
         raise InputError(f"rate is for prg and mprg; `gossip graph` estimates the cost of {protocol.name}")
-    return predicted_rate(protocol.resolve(network), Rates(network)) if network.n_edges else Rate(0.0)
+    return protocol.resolve(network).predicted_rate(Rates(network)) if network.n_edges else Rate(0.0)

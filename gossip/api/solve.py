@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gossip.core.errors import InputError, as_input_error
+from gossip.core.history import checked_record
 from gossip.core.labels import aligned
-from gossip.core.loop import run_job
+from gossip.core.loop import Run, run_job
 from gossip.core.matrices import Matrix, as_schedule, as_vector
 from gossip.core.result import Outcome, Result
 from gossip.core.specs import Count, Interval, Method, checked, parse_method
@@ -34,6 +35,7 @@ def solve(
     schedule: ArrayLike | None = None,
     reference: ArrayLike | None = None,
     probabilities: ArrayLike | None = None,
+    record: int | bool | None = None,
 ) -> Result:
     """Solve A x = b by random projections. Of many solutions, the one nearest to `x0` is found.
 
@@ -52,6 +54,7 @@ def solve(
             for `coordinate-least-squares`. The run ends with it.
         reference: The known solution x*, which makes the error |x - x*|^2 / |x0 - x*|^2.
         probabilities: For `kaczmarz`, your own chances of the rows, or numbers in proportion to them.
+        record: Keep `x` every so many steps, as the result's `history`. True chooses the interval.
 
     Raises:
         InputError: The input cannot be used.
@@ -114,4 +117,6 @@ def solve(
         x = solver.solution(outcome.steps)
         return Result(**vars(outcome), x=x, dual=dual, job="solve", inputs=inputs)
 
-    return run_job(solver, result, str(chosen), seed, tol, solver.limit)
+    return run_job(
+        solver, result, Run(str(chosen), seed, tol, solver.limit, checked_record(record), solver.solution)
+    )

@@ -10,7 +10,7 @@ from gossip.cli.inputs import heading, load_problem, short_name
 from gossip.cli.outputs import write_plot
 from gossip.cli.running import Command, numbers
 from gossip.cli.terminal import INTERRUPTED
-from gossip.consensus import PROTOCOLS
+from gossip.consensus.protocols import parse_protocol
 from gossip.core.errors import InputError
 from gossip.core.result import Result
 from gossip.files.writing import check_file
@@ -20,9 +20,9 @@ PAPER_METHODS = ["prg", "mprg:beta=0.3", "mprg:beta=0.4", "mprg:beta=0.5"]
 
 def average(arguments: SimpleNamespace, always_compare: bool) -> int:
     if always_compare:
-        command = Command(arguments, PROTOCOLS, PAPER_METHODS, _free_name(arguments))
+        command = Command(arguments, parse_protocol, PAPER_METHODS, _free_name(arguments))
     else:
-        command = Command(arguments, PROTOCOLS, ["mprg"])
+        command = Command(arguments, parse_protocol, ["mprg"])
     if arguments.animate:
         if command.comparing:
             raise InputError("--animate shows a single run, not a comparison")

@@ -1,20 +1,40 @@
 """The commands and their arguments. Each hands them on to a module that does the work."""
 
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from gossip.cli import options as o
 
+
+def _as_flag(option: Any) -> Any:
+    option.metavar = o.FLAG
+    return option
+
+
+class _Command(TyperCommand):
+    def get_help_option(self, context: Any) -> Any:
+        return _as_flag(super().get_help_option(context))
+
+
+class _Commands(TyperGroup):
+    def get_help_option(self, context: Any) -> Any:
+        return _as_flag(super().get_help_option(context))
+
+
 app = typer.Typer(
+    cls=_Commands,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+_command = partial(app.command, cls=_Command)
 
 
 def _show_version(asked: bool) -> None:
@@ -28,22 +48,33 @@ def _show_version(asked: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+        bool,
+        typer.Option(
+            "--version", metavar=o.FLAG, help="Print the version.", callback=_show_version, is_eager=True
+        ),
     ] = False,
+    load: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE.py", help="Run this file first, to make its protocols known by name."),
+    ] = None,
 ) -> None:
     """Simulate randomized gossip on a network, solve linear systems, fit models by SGD, and compare methods.
 
     Try `gossip compare cycle:100`. Exit status: 0 done, 1 did not converge, 2 bad input, 130 interrupted.
     """
+    for path in load or ():
+        from gossip.cli.loading import load_methods
+
+        load_methods(path)
 
 
-@app.command(
+@_command(
     "compare",
     help="Compare methods over several trials, in a table and a plot.\n\n"
     "The default methods are the paper's: prg, and mprg with beta 0.3, 0.4 and 0.5. "
     "Without --plot, the plot goes to a new file compare-GRAPH.png.",
 )
-@app.command("average", help="Let the nodes of a network find their average. The default method is mprg.")
+@_command("average", help="Let the nodes of a network find their average. The default method is mprg.")
 def _average(
     context: typer.Context,
     graph: o.Graph,
@@ -65,6 +96,7 @@ def _average(
     address: o.Address = None,
     plot: o.Plot = None,
     plot_kind: o.Kind = o.PlotKind.steps,
+    record: o.Record = None,
     animate: o.Animate = None,
     out: o.Out = None,
     json: o.Json = False,
@@ -82,7 +114,7 @@ def _average(
     raise typer.Exit(average(arguments, always_compare=context.info_name == "compare"))
 
 
-@app.command("graph")
+@_command("graph")
 def _graph(
     graph: o.Graph,
     values: o.Values = None,
@@ -113,7 +145,7 @@ def _graph(
     describe(arguments)
 
 
-@app.command("solve")
+@_command("solve")
 def _solve(
     matrix: o.SystemFile,
     rhs: o.SystemFile,
@@ -129,6 +161,7 @@ def _solve(
     address: o.Address = None,
     plot: o.Plot = None,
     plot_kind: o.Kind = o.PlotKind.steps,
+    record: o.Record = None,
     out: o.Out = None,
     json: o.Json = False,
     header: o.Header = None,
@@ -145,7 +178,7 @@ def _solve(
     raise typer.Exit(solve(arguments))
 
 
-@app.command("fit")
+@_command("fit")
 def _fit(
     data: o.Data,
     target: o.Target = None,
@@ -166,6 +199,7 @@ def _fit(
     address: o.Address = None,
     plot: o.Plot = None,
     plot_kind: o.Kind = o.PlotKind.steps,
+    record: o.Record = None,
     out: o.Out = None,
     json: o.Json = False,
     header: o.Header = None,
@@ -182,7 +216,7 @@ def _fit(
     raise typer.Exit(fit(arguments))
 
 
-@app.command("reproduce")
+@_command("reproduce")
 def _reproduce(
     names: Annotated[
         list[str] | None, typer.Argument(metavar="[NAME]...", help="Experiments, or all.")
@@ -190,7 +224,9 @@ def _reproduce(
     out: Annotated[Path, typer.Option(metavar="FOLDER", help="For figures, numbers and claims.")] = Path(
         "reproductions"
     ),
-    quick: Annotated[bool, typer.Option("--quick", help="Smaller problems and fewer trials.")] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", metavar=o.FLAG, help="Smaller problems and fewer trials.")
+    ] = False,
     data: Annotated[
         Path | None, typer.Option(metavar="FOLDER", help="Where the LIBSVM data sets are.")
     ] = None,
@@ -201,9 +237,11 @@ def _reproduce(
     reproduce(names or [], out, quick, data)
 
 
-@app.command("methods")
-def _methods() -> None:
-    """List the methods and their parameters."""
-    from gossip.cli.methods import catalogue
+@_command("methods")
+def _methods(
+    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="The method to explain.")] = None,
+) -> None:
+    """List the methods and their parameters, or explain one."""
+    from gossip.cli.methods import catalogue, explanation
 
-    print(catalogue())
+    print(catalogue() if name is None else explanation(name))

@@ -1,6 +1,7 @@
 """`gossip fit`."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -12,7 +13,8 @@ from gossip.cli.inputs import dialect_of
 from gossip.cli.running import Command
 from gossip.cli.terminal import printable
 from gossip.core.errors import InputError, notice
-from gossip.core.result import Result
+from gossip.core.result import Result, labels_of
+from gossip.core.specs import parse_method
 from gossip.core.table import aligned
 from gossip.files.datasets.encoding import Dataset, Roles
 from gossip.files.datasets.read import read_dataset
@@ -25,7 +27,7 @@ _MOST_SHOWN = 40
 
 
 def fit(arguments: SimpleNamespace) -> int:
-    command = Command(arguments, METHODS, ["sgd"])
+    command = Command(arguments, partial(parse_method, family=METHODS), ["sgd"])
     if command.comparing and arguments.test:
         raise InputError("--test scores a single model, not a comparison")
     dialect, roles = dialect_of(arguments), Roles(arguments.target, arguments.weight, arguments.drop or ())
@@ -49,6 +51,8 @@ def fit(arguments: SimpleNamespace) -> int:
     if not isinstance(run, Result):
         return command.report(run, heading, facts, {})
     run = replace(run, features=tuple(data.features) if data.recipe else None)
+    if run.history:
+        run = replace(run, history=replace(run.history, labels=labels_of(run)))
     fields = {
         "loss": f"{loss}, l2 {run.inputs['l2']:.3g}{', standardised' * standardize}",
         "objective": f"{run.objective:.6g}",

@@ -5,14 +5,14 @@ from types import SimpleNamespace
 from typing import Any
 
 import graphs
-from gossip.cli.inputs import heading, load_problem, short_name, takes_seed
+from gossip.cli.inputs import heading, load_problem, short_name
 from gossip.cli.outputs import check_plot, print_fields, print_json, refuse_overwriting_input, write_plot
 from gossip.cli.terminal import say
-from gossip.consensus import MPRG, PROTOCOLS, SMPRG
-from gossip.consensus.cost import predicted_rate
-from gossip.consensus.rates import Rates, exchanges_for
+from gossip.consensus.analysis.rates import Rates, exchanges_for
+from gossip.consensus.protocols import BUILT_IN, MPRG, SMPRG
 from gossip.core.errors import listed, notice
 from gossip.core.streams import choose_seed
+from gossip.files.networks.specs import takes_seed
 from gossip.files.writing import check_matrix, write_matrix
 
 _MOST_EDGES = 3_000_000  # beyond this the eigenvalue takes minutes
@@ -82,11 +82,11 @@ def describe(arguments: SimpleNamespace) -> None:
 def _predictions(network: graphs.Network) -> dict[str, Any]:
     rates = Rates(network)
     best = rates.best_beta(1.0)
-    methods = {name: kind() for name, kind in PROTOCOLS.items()} | {"mprg:beta=auto": MPRG(beta=best)}
+    methods = {name: kind() for name, kind in BUILT_IN.items()} | {"mprg:beta=auto": MPRG(beta=best)}
     del methods["smprg"]  # as published it never reaches the mean
     methods["smprg:conserve=true"] = SMPRG(conserve=True)
     counts = {
-        name: exchanges_for(predicted_rate(method.resolve(network), rates), _TOL)
+        name: exchanges_for(method.resolve(network).predicted_rate(rates) or 0, _TOL)
         for name, method in sorted(methods.items())
         if not (method.synchronous and network.weights is not None)
     }

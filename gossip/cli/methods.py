@@ -5,25 +5,43 @@ from collections.abc import Mapping
 from dataclasses import fields
 from textwrap import fill, indent
 
-from gossip.consensus import PROTOCOLS
-from gossip.consensus.faults import Faults
+from gossip.consensus.decorator import OWN
+from gossip.consensus.protocol import Protocol
+from gossip.consensus.protocols import BUILT_IN
+from gossip.consensus.stepwise.faults import Faults
+from gossip.core.errors import InputError, unknown
 from gossip.core.specs import Method, spelled
 from gossip.linear import methods as linear
 from gossip.sgd import methods as sgd
 
-_FAMILIES: dict[str, Mapping[str, type[Method]]] = {
-    "average": PROTOCOLS,
-    "solve": linear.METHODS,
-    "fit": sgd.METHODS,
-}
+
+def _families() -> dict[str, Mapping[str, type[Method]]]:
+    return {"average": BUILT_IN | OWN, "solve": linear.METHODS, "fit": sgd.METHODS}
 
 
 def catalogue() -> str:
-    sections = ["Write a method as NAME or NAME:PARAMETER=VALUE,... such as mprg:beta=0.3,omega=0.9."]
-    for job, family in _FAMILIES.items():
+    sections = [
+        "Write a method as NAME or NAME:PARAMETER=VALUE,... such as mprg:beta=0.3,omega=0.9.\n"
+        "`gossip methods NAME` explains one."
+    ]
+    for job, family in _families().items():
         described: set[object] = set()
         sections += [f"=== gossip {job} ===", *(_entry(method, described) for method in family.values())]
     return "\n\n".join([*sections, "=== gossip average --faults ===", _entry(Faults, set())])
+
+
+def explanation(spec: str) -> str:
+    """All of a method's parameters, and for a protocol its code."""
+    known = {name: (job, method) for job, family in _families().items() for name, method in family.items()}
+    if (name := spec.partition(":")[0].lower()) == Faults.name:
+        return _entry(Faults, set())
+    if name not in known:
+        raise InputError(unknown("method", name, [*known, Faults.name]))
+    job, method = known[name]
+    sections = [_entry(method, set()), f"Use it as: gossip {job} ... -m {name}"]
+    if issubclass(method, Protocol):
+        sections.append(f"Its code:\n\n{indent(method.definition.text().strip(), '  ')}")
+    return "\n\n".join(sections)
 
 
 def _entry(method: type[Method], described: set[object]) -> str:
@@ -31,8 +49,8 @@ def _entry(method: type[Method], described: set[object]) -> str:
     shared = []
     for each in fields(method):
         default = "" if each.default is None else f"; default {spelled(each.default)}"
-        text = f"  {each.name:<11}{each.metadata['domain']}{default}\n"
-        text += indent(fill(each.metadata["help"], 87), " " * 13)
+        text = f"  {each.name:<10} {each.metadata['domain']}{default}\n"
+        text = (text + indent(fill(each.metadata["help"], 87), " " * 13)).rstrip()
         if text in described:
             shared.append(each.name)
         else:

@@ -11,6 +11,10 @@ class PlotKind(StrEnum):
     steps = "steps"
     seconds = "seconds"
     network = "network"
+    values = "values"
+
+
+FLAG = " "  # in place of a value's name, where Typer would otherwise show <bool>
 
 
 def _option(panel: str | None, metavar: str | None, help: str, *names: str) -> Any:
@@ -49,7 +53,7 @@ Radius = Annotated[
 ]
 LargestComponent = Annotated[
     bool,
-    _option(_INPUT, None, "Go on with the largest part of a disconnected network.", "--largest-component"),
+    _option(_INPUT, FLAG, "Go on with the largest part of a disconnected network.", "--largest-component"),
 ]
 
 SystemFile = Annotated[
@@ -74,10 +78,10 @@ Loss = Annotated[
 L2 = Annotated[
     float | None, _option(_MODEL, "X", "The penalty. Default: 0 for squared loss, or else 1 / rows.", "--l2")
 ]
-Intercept = Annotated[bool, _option(_MODEL, None, "Default: fit one.", "--intercept/--no-intercept")]
+Intercept = Annotated[bool, _option(_MODEL, FLAG, "Default: fit one.", "--intercept/--no-intercept")]
 Standardize = Annotated[
     bool | None,
-    _option(_MODEL, None, "Scale the columns. Default: for tables.", "--standardize/--no-standardize"),
+    _option(_MODEL, FLAG, "Scale the columns. Default: for tables.", "--standardize/--no-standardize"),
 ]
 
 Methods = Annotated[
@@ -114,26 +118,34 @@ Address = Annotated[str | None, _option(_RUN, "HOST:PORT", "Join this Ray cluste
 Plot = Annotated[Path | None, _option(_OUTPUT, "FILE", "Draw to this .png, .svg or .pdf file.")]
 Kind = Annotated[
     PlotKind,
-    _option(_OUTPUT, None, "Error against steps (default) or seconds, or the network.", "--plot-kind"),
+    _option(
+        _OUTPUT,
+        None,
+        "Error against steps (default) or seconds, the network, or the values as they move.",
+        "--plot-kind",
+    ),
+]
+Record = Annotated[
+    str | None, _option(_OUTPUT, "N|auto", "Keep the values every N steps, for --out and --plot-kind values.")
 ]
 Animate = Annotated[Path | None, _option(_OUTPUT, "FILE", "Film a single run, as a .gif file.")]
 Out = Annotated[Path | None, _option(_OUTPUT, "FOLDER", "Save the run here, as JSON and CSV.")]
-Json = Annotated[bool, _option(_OUTPUT, None, "Print one JSON object.", "--json")]
+Json = Annotated[bool, _option(_OUTPUT, FLAG, "Print one JSON object.", "--json")]
 Matrix = Annotated[Path | None, _option(_OUTPUT, "FILE", "Write this matrix as .mtx, .npz or .csv.")]
 
 Format = Annotated[
     str | None, _option(_FILES, "NAME", "What GRAPH is: edges, matrix, adjlist, dimacs or metis.")
 ]
 Header = Annotated[
-    bool | None, _option(_FILES, None, "Whether a table starts with a header.", "--header/--no-header")
+    bool | None, _option(_FILES, FLAG, "Whether a table starts with a header.", "--header/--no-header")
 ]
 Index = Annotated[
-    bool | None, _option(_FILES, None, "Whether the first column only names the rows.", "--index/--no-index")
+    bool | None, _option(_FILES, FLAG, "Whether the first column only names the rows.", "--index/--no-index")
 ]
 Comments = Annotated[
     bool | None,
     _option(
-        _FILES, None, "Whether lines that start with #, % or // are comments.", "--comments/--no-comments"
+        _FILES, FLAG, "Whether lines that start with #, % or // are comments.", "--comments/--no-comments"
     ),
 ]
 Delimiter = Annotated[str | None, _option(_FILES, "CHAR", "One character, tab or space.")]

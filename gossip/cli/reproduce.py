@@ -8,7 +8,7 @@ from gossip.cli.terminal import progress, say
 from gossip.core.errors import InputError, unknown
 from gossip.core.watch import current_watcher, watching
 from gossip.experiments import EXPERIMENTS
-from gossip.experiments.lab import Finding, Lab
+from gossip.experiments.report import Finding, Report
 from gossip.files.writing import check_file, replacing, write_csv
 from gossip.plots import save_figure
 
@@ -28,16 +28,16 @@ def reproduce(names: list[str], out: Path, quick: bool, data: Path | None) -> No
     for name in chosen:
         print(f"{name}: {EXPERIMENTS[name].__doc__}", flush=True)
         with progress(), watching(replace(current_watcher(), resumable=False)):
-            EXPERIMENTS[name](lab := Lab(quick, data))
-        for finding in lab.findings:
+            EXPERIMENTS[name](report := Report(quick, data))
+        for finding in report.findings:
             print(f"  {finding.verdict:<15}{finding.claim}: {finding.measured}", flush=True)
         for suffix, header, rows in (
-            ("", ("panel", "series", "x", "y"), lab.numbers),
-            ("-claims", Finding._fields, lab.findings),
+            ("", ("panel", "series", "x", "y"), report.numbers),
+            ("-claims", Finding._fields, report.findings),
         ):
             with replacing(out / f"{name}{suffix}.csv") as draft:
                 write_csv(draft, header, rows)
-        if lab.figure:
+        if report.figure:
             with replacing(out / f"{name}.png") as draft:
-                save_figure(lab.figure, draft, name, 110)
+                save_figure(report.figure, draft, name, 110)
     say(f"wrote the results in {out}")

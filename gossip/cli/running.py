@@ -1,6 +1,6 @@
 """What the commands that run a job share: one run or a comparison, its report, and its exit status."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -12,14 +12,14 @@ from gossip.cli.outputs import check_plot, print_fields, print_json, write_plot
 from gossip.cli.terminal import DONE, INTERRUPTED, NOT_CONVERGED, progress, say
 from gossip.core.errors import ClusterError, InputError, listed
 from gossip.core.result import ClusterUse, Outcome, Result
-from gossip.core.specs import Method, parse_method
+from gossip.core.specs import Method
 from gossip.core.streams import choose_seed
 from gossip.core.table import Table
 from gossip.files.runs.folder import check_destination, save
 from gossip.files.runs.records import record
 from graphs.network import counted
 
-_PASSED_ON = ("tol", "max_steps", "trials", "engine", "workers", "address")
+_PASSED_ON = ("tol", "max_steps", "trials", "engine", "workers", "address", "record")
 
 
 class Command:
@@ -28,15 +28,23 @@ class Command:
     def __init__(
         self,
         arguments: SimpleNamespace,
-        family: Mapping[str, type[Method]],
+        parse: Callable[[str], Method],
         usual: list[str],
         plot: Path | None = None,
     ) -> None:
         self.arguments, self.plot = arguments, arguments.plot or plot
-        self.methods = [parse_method(spec, family) for spec in arguments.methods or usual]
+        self.methods = [parse(spec) for spec in arguments.methods or usual]
         self.comparing = plot is not None or len(self.methods) > 1 or arguments.trials is not None
         if arguments.plot_kind == "network" and (self.comparing or not hasattr(arguments, "graph")):
             raise InputError("--plot-kind network shows a single run of gossip on a network")
+        if self.comparing and (arguments.plot_kind == "values" or arguments.record):
+            raise InputError("--record and --plot-kind values are for a single run, not a comparison")
+        if arguments.record and not (arguments.out or arguments.plot_kind == "values"):
+            raise InputError(
+                "--record keeps the values for --out or --plot-kind values, so give one of those"
+            )
+        if arguments.plot_kind == "values" and not hasattr(arguments, "graph"):  # gossip is replayed instead
+            arguments.record = arguments.record or True
         if self.plot is None and arguments.plot_kind != "steps":
             raise InputError("--plot-kind needs --plot FILE")
         check_plot(self.plot)

@@ -1,5 +1,6 @@
 """`gossip solve`."""
 
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,6 +12,7 @@ from gossip.cli.running import Command, numbers
 from gossip.core.errors import InputError
 from gossip.core.matrices import Matrix
 from gossip.core.result import Result
+from gossip.core.specs import parse_method
 from gossip.files.datasets.systems import read_labelled, read_vector
 from gossip.files.runs.records import strict
 from gossip.linear.methods import METHODS
@@ -18,7 +20,7 @@ from gossip.linear.system import norm
 
 
 def solve(arguments: SimpleNamespace) -> int:
-    command = Command(arguments, METHODS, ["kaczmarz"])
+    command = Command(arguments, partial(parse_method, family=METHODS), ["kaczmarz"])
     if not command.comparing:
         if arguments.engine != "local" or arguments.workers or arguments.address:
             raise InputError(

@@ -5,9 +5,9 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import timedelta
 from time import monotonic
 
+from gossip.core.progress import time_left
 from gossip.core.watch import Watcher, watching
 
 DONE, NOT_CONVERGED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -45,11 +45,12 @@ def progress() -> Iterator[None]:
         def report(share: float, description: str) -> None:
             nonlocal started
             started = started or monotonic()
-            spent = monotonic() - started
-            if share > 0 and spent > 0.5:
-                left = min(spent * (1 - share) / share, 1e9)
-                description += f", about {timedelta(seconds=round(left))} left"
-            bar.update(task, total=1, completed=share, description=description)
+            bar.update(
+                task,
+                total=1,
+                completed=share,
+                description=description + time_left(share, monotonic() - started),
+            )
 
         with watching(Watcher(report, warn=False)):
             yield

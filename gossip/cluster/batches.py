@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from gossip.cluster.crew import RETRIES, Crew, Lost, cluster_cores, gather
+from gossip.cluster.pool import RETRIES, ActorLost, ActorPool, cluster_cores, gather
 from gossip.core.engines import Workers
 from gossip.core.errors import InputError, notice
 from gossip.core.loop import Rollback
@@ -18,8 +18,8 @@ from gossip.core.result import ClusterUse
 from gossip.sgd.losses import Floats
 from gossip.sgd.methods import Batched, Descent
 from gossip.sgd.model import LinearModel, Terms, add_gradients
+from gossip.sgd.optimizers import Optimizer, Stepwise
 from gossip.sgd.stepper import Fits, Plan
-from gossip.sgd.walkers import Stepwise, Walker
 
 _ENTRIES = 2**23  # in a batch that takes several times as long as a round trip
 
@@ -65,13 +65,13 @@ class RayFits(Fits):
             raise InputError(
                 f"{self.size:,} workers are too many for {count:,} batches; give --workers {count} or fewer"
             )
-        self.crew = Crew(self.size, 2 * 12 * model.X.entries, address)
+        self.pool = ActorPool(self.size, 2 * 12 * model.X.entries, address)
         self._loaded: set[int] = set()
         self._messages, self._startup = 0, 0.0
 
     def _load(self) -> None:
         """Worker w owns batches w, w + size, ..., which spreads the heavy ones if they are sorted."""
-        model, batches, guests = self.model, self.batches, {}
+        model, batches, workers = self.model, self.batches, {}
         for place in set(range(self.size)) - self._loaded:
             own = range(place, len(batches.rows), self.size)
             rows, ends = (
@@ -79,7 +79,7 @@ class RayFits(Fits):
                 np.cumsum(batches.sizes[own]).tolist(),
             )
             bounds = {t: range(end - batches.sizes[t], end) for t, end in zip(own, ends, strict=True)}
-            guests[place] = (
+            workers[place] = (
                 Worker,
                 model.X.source[rows],
                 model.terms.targets[rows],
@@ -87,8 +87,8 @@ class RayFits(Fits):
                 model.terms.one,
                 bounds,
             )
-        self.crew.load(guests)
-        self._loaded.update(guests)
+        self.pool.load(workers)
+        self._loaded.update(workers)
 
     def _ask(self, step: int, requests: dict[int, tuple[Any, ...]]) -> list[bytes]:
         """A gradient changes nothing, so it is safe to ask again."""
@@ -98,17 +98,17 @@ class RayFits(Fits):
                     self._load()
                 self._messages += 2 * len(requests)
                 return gather(
-                    [self.crew.actors[w].call.remote("gradient", *each) for w, each in requests.items()]
+                    [self.pool.actors[w].call.remote("gradient", *each) for w, each in requests.items()]
                 )
-            except Lost as loss:
+            except ActorLost as loss:
                 if attempt == RETRIES:
                     raise Rollback(step, f"Workers were lost {1 + RETRIES} times in a row: {loss}") from loss
                 notice(f"a worker was lost in step {step:,}, and is replaced")
-                self._loaded -= (dead := self.crew.dead())
-                self.crew.replace(dead)
+                self._loaded -= (dead := self.pool.dead())
+                self.pool.replace(dead)
         raise AssertionError
 
-    def walker(self, model: LinearModel) -> Walker:
+    def optimizer(self, model: LinearModel) -> Optimizer:
         def direction(x: Floats, step: int) -> Any:
             drawn, batches = self.batches.draw(step, 1)[0], self.batches
             gains = batches.gains[drawn] / len(drawn)
@@ -121,17 +121,17 @@ class RayFits(Fits):
                 gains @ batches.sizes[drawn] * model.penalty_gradient(x),
             )
 
-        walker = Stepwise(model.start, self.plan.beta, direction)
-        walker.most = 1  # so that the count of steps is right if the workers are lost for good
-        return walker
+        optimizer = Stepwise(model.start, self.plan.beta, direction)
+        optimizer.most = 1  # so that the count of steps is right if the workers are lost for good
+        return optimizer
 
     @contextmanager
     def engaged(self) -> Iterator[None]:
         self.model.gradient(self.model.start, np.arange(1))  # compile once, for all the workers
-        with self.crew:
+        with self.pool:
             self._ask(0, {})
             self._startup = perf_counter() - self._began
             yield
 
     def use(self) -> ClusterUse:
-        return self.crew.use(self._messages, self._startup)
+        return self.pool.use(self._messages, self._startup)

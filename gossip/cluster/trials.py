@@ -6,21 +6,22 @@ from contextlib import contextmanager, suppress
 from queue import SimpleQueue
 from typing import Any
 
-from gossip.cluster.crew import RETRIES, Crew, Lost, gather
+from gossip.cluster.pool import RETRIES, ActorLost, ActorPool, gather
 from gossip.cluster.session import ray
 from gossip.core.comparison import Trial, local_trial
 from gossip.core.errors import ClusterError
 from gossip.core.result import Outcome, Result
+from gossip.core.specs import Method
 from gossip.core.watch import Watcher, current_watcher, watching
 
 
-class Runner:
+class TrialWorker:
     """Inside an actor: the problem, which is sent once."""
 
     def __init__(self, job: Callable[..., Result], inputs: dict[str, Any]) -> None:
         self.trial, self.stop, self.share = local_trial(job, inputs), threading.Event(), 0.0
 
-    def run(self, method: str, seed: int) -> Outcome:
+    def run(self, method: str | Method, seed: int) -> Outcome:
         def report(share: float, _: str) -> None:
             self.share = share
 
@@ -38,17 +39,17 @@ def remote_trials(
     job: Callable[..., Result], inputs: dict[str, Any], size: int, address: str | None
 ) -> Iterator[Trial]:
     """A function that runs a trial on an idle actor, for `size` threads to call."""
-    crew = Crew(size, 3 * size * sum(map(_bytes, inputs.values())), address)
+    pool = ActorPool(size, 3 * size * sum(map(_bytes, inputs.values())), address)
     idle: SimpleQueue[int] = SimpleQueue()
-    guest, loaded = (Runner, job, ray.put(inputs)), set()
+    worker, loaded = (TrialWorker, job, ray.put(inputs)), set()
     for place in range(size):
         idle.put(place)
 
-    def run_on(place: int, method: str, seed: int) -> Outcome:
+    def run_on(place: int, method: str | Method, seed: int) -> Outcome:
         if place not in loaded:
-            crew.load({place: guest})
+            pool.load({place: worker})
             loaded.add(place)
-        call, watcher = crew.actors[place].call.remote, current_watcher()
+        call, watcher = pool.actors[place].call.remote, current_watcher()
         answer = call("run", method, seed)
         while True:
             with suppress(ray.exceptions.GetTimeoutError):
@@ -57,21 +58,21 @@ def remote_trials(
             if watcher.report:
                 watcher.report(share, "")
 
-    def trial(method: str, seed: int) -> Outcome:
+    def trial(method: str | Method, seed: int) -> Outcome:
         place = idle.get()
         try:
             for _ in range(1 + RETRIES):
                 try:
                     return run_on(place, method, seed)
-                except Lost as loss:
+                except ActorLost as loss:
                     cause = loss
                     loaded.discard(place)
-                    crew.replace([place])
+                    pool.replace([place])
             raise ClusterError(f"A trial of {method} lost its actor {1 + RETRIES} times in a row: {cause}")
         finally:
             idle.put(place)
 
-    with crew:
+    with pool:
         yield trial
 
 

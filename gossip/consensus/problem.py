@@ -1,11 +1,11 @@
-"""An averaging problem: its input checked, and its values brought to a safe scale."""
+"""The input of an averaging problem, checked."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from gossip.consensus.protocol import Floats
+from gossip.consensus.pairwise.layout import Floats
 from gossip.core.errors import InputError, as_input_error, listed
 from gossip.core.labels import in_node_order
 from gossip.core.streams import stream_key, uniform
@@ -61,44 +61,3 @@ def node_values(values: Any, network: Network, seed: int) -> Floats:
         place = tuple(np.argwhere(~np.isfinite(array))[0])
         raise InputError(f"values must be finite, and node {network.labels[place[0]]!r} has {array[place]}")
     return array
-
-
-class Frame:
-    """The units that the kernels work in: each column scaled by a power of two, less its mean.
-
-    The protocols commute with both changes. In these units squares neither overflow nor vanish, and
-    rounding shrinks with the disagreement instead of being set by the size of the mean.
-    """
-
-    def __init__(self, values: Floats) -> None:
-        self.shape = values.shape
-        columns = values.reshape(len(values), -1)
-        self.exponents = np.frexp(np.maximum(columns.max(axis=0), -columns.min(axis=0)))[1]
-        scaled = np.ldexp(columns, -self.exponents)
-        self.centre = scaled.mean(axis=0)
-        self.centre += (scaled - self.centre).mean(axis=0)
-        scaled -= self.centre
-        self.start = scaled
-        # Weights that turn the columns' sums of squares into the error relative to the start.
-        squares = np.einsum("ij,ij->j", scaled, scaled)
-        self.weights = np.zeros(len(squares))
-        if (moving := squares > 0).any():
-            self.weights[moving] = np.ldexp(1.0, 2 * (self.exponents[moving] - self.exponents[moving].max()))
-            self.weights /= self.weights @ squares
-
-    @property
-    def mean(self) -> Any:
-        return self.per_column(self.centre)
-
-    def per_column(self, numbers: Floats) -> Any:
-        """Back in the caller's scale: one number for scalar values, or else one for each column."""
-        with np.errstate(over="ignore"):
-            numbers = np.ldexp(numbers, self.exponents)
-        return numbers if len(self.shape) == 2 else float(numbers[0])
-
-    def restore(self, deviations: Floats) -> tuple[Floats, Any]:
-        """The values in the caller's units, written over `deviations`, and the drift of their mean."""
-        with np.errstate(over="ignore", invalid="ignore"):  # a diverged run may hold infinities
-            deviations += self.centre
-            drift = self.per_column((deviations - self.centre).mean(axis=0))
-            return np.ldexp(deviations, self.exponents, out=deviations).reshape(self.shape), drift

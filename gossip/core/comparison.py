@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import fields
-from typing import Any
+from typing import Any, NamedTuple
 
 from gossip.core.errors import ClusterError, InputError
 from gossip.core.result import Outcome, Result
@@ -12,25 +12,34 @@ from gossip.core.specs import Count, Method, checked
 from gossip.core.streams import stream_key
 from gossip.core.watch import Watcher, current_watcher, stop_on_interrupt, watching
 
-Trial = Callable[[str, int], Outcome]  # from a method and a seed
+Trial = Callable[[str | Method, int], Outcome]  # from a method and a seed
 _BRIEF = 0.01  # seconds
 
 
 def local_trial(job: Callable[..., Result], inputs: dict[str, Any]) -> Trial:
-    def trial(method: str, seed: int) -> Outcome:
+    def trial(method: str | Method, seed: int) -> Outcome:
         result = job(**inputs, method=method, seed=seed)
         return Outcome(**{each.name: getattr(result, each.name) for each in fields(Outcome)})
 
     return trial
 
 
-def rehearse(
+class Study(NamedTuple):
+    """A comparison's job, checked and ready."""
+
+    job: str
+    inputs: dict[str, Any]
+    methods: list[str | Method]
+    source: str | None
+
+
+def dry_run(
     job: Callable[..., Result],
     problem: tuple[Any, ...],
     options: dict[str, Any],
     methods: Iterable[str | Method],
     seed: int,
-) -> tuple[str, dict[str, Any], list[str]]:
+) -> Study:
     """Run every method for no steps, which refuses bad input early, converts it once and compiles."""
     if not callable(job):
         raise InputError(f"the first argument is the job, such as gossip.average, not {job!r}")
@@ -40,22 +49,26 @@ def rehearse(
         raise InputError(f"the arguments do not suit the job: {error}") from None
     if "method" in inputs:
         raise InputError("a comparison takes its methods as methods=[...]")
+    if inputs.pop("record", None):
+        raise InputError("record is for a single run; a trial's `seed` repeats it as one")
     inputs = {name: value for name, value in inputs.items() if value is not None}
-    specs = []
+    specs: list[str | Method] = []
+    sources: list[str | None] = []
     with watching(Watcher(warn=False)):
         for method in [methods] if isinstance(methods, str | Method) else methods:
             result = job(**{**inputs, "method": method, "seed": seed, "max_steps": 0})
             inputs |= {name: result.inputs[name] for name in inputs if name != "max_steps"}
             specs.append(result.inputs["method"])
+            sources += [result.source] * (result.source not in (None, *sources))
     if not specs:
         raise InputError("there are no methods to compare")
     if "max_steps" in inputs:
         inputs["max_steps"] = checked(inputs["max_steps"], "max_steps", Count())
-    return result.job, inputs, specs
+    return Study(result.job, inputs, specs, "\n\n".join(map(str, sources)) or None)
 
 
 def run_trials(
-    trial: Trial, specs: list[str], trials: int, seed: int, workers: int, local: bool
+    trial: Trial, specs: list[str | Method], trials: int, seed: int, workers: int, local: bool
 ) -> tuple[list[list[Outcome]], ClusterError | None]:
     """Each method's outcomes, on `workers` threads, and the failure that cut them short if there was one."""
     seeds = [int(stream_key(seed, f"trial {place}")) >> 11 for place in range(trials)]  # exact in JSON

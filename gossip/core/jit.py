@@ -1,5 +1,6 @@
 """How kernels are compiled and cached, and the few machine operations that Numba lacks."""
 
+import re
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -10,6 +11,7 @@ from typing import Any, TypeVar
 import numba
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
 from gossip.core.kernel_cache import KernelCache
@@ -30,7 +32,7 @@ def inline_sum(function: F) -> F:
     return register_jitable(forceinline=True, fastmath={"reassoc", "contract"}, **OPTIONS)(function)
 
 
-def kernel(function: F, variant: str = "") -> F:
+def kernel(function: F, variant: str = "", cached: bool = True) -> F:
     """Compile a function that releases the GIL, cached on disk where there is a place to write.
 
     Numba judges a cache by the kernel's own file alone, and would miss a change to a piece inlined from
@@ -40,14 +42,14 @@ def kernel(function: F, variant: str = "") -> F:
     function.__qualname__ = f"{function.__name__}_{variant}_{_checksum():x}"
     compiled = numba.njit(nogil=True, **OPTIONS)(function)
     with suppress(RuntimeError):  # there is no place to write
-        compiled._cache = KernelCache(function)
+        compiled._cache = KernelCache(function) if cached else compiled._cache
     return compiled
 
 
 @cache
 def _checksum() -> int:
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.parent.glob("*/*.py")))
-    return zlib.crc32(b"".join(source for source in sources if b"@inline" in source))
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.parent.rglob("*.py")))
+    return zlib.crc32(b"".join(each for each in sources if re.search(rb"@(inline|intrinsic|pairwise)", each)))
 
 
 @intrinsic
@@ -110,3 +112,30 @@ def prefetch_row(array: Any, index: int, length: int) -> None:
     prefetch(row, 0)
     if length > 1:
         prefetch(row, length - 1)
+
+
+@intrinsic
+def call_back(typing: Any, address: Any, pointers: Any, integers: Any) -> Any:
+    """Call the C function at this address, which takes pointers and 64-bit integers and gives a float."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        words = cgutils.unpack_tuple(builder, arguments[1])
+        for number, kind in zip(cgutils.unpack_tuple(builder, arguments[2]), integers, strict=True):
+            words.append(context.cast(builder, number, kind, types.int64))
+        shape = ir.FunctionType(ir.DoubleType(), [word.type for word in words])
+        return builder.call(builder.inttoptr(arguments[0], shape.as_pointer()), words)
+
+    return types.float64(types.int64, pointers, integers), generate
+
+
+@intrinsic
+def constant_at(typing: Any, table: Any, index: Any) -> Any:
+    """An entry of a table that no kernel changes, so that the look-up can be moved out of a loop."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        entry = builder.load(builder.gep(data, [arguments[1]]))
+        entry.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return entry
+
+    return table.dtype(table, types.intp), generate

@@ -51,6 +51,10 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         stem = Path(self.cache_path, self._impl.filename_base)
         self._cache_file = _Entries(stem, self._impl.locator.get_source_stamp())
 
+    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        """The kernel's name tells its closures apart, and their pickles would differ between processes."""
+        return signature, codegen.magic_tuple()
+
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):
             super().save_overload(signature, compiled)

@@ -6,13 +6,17 @@ from abc import ABC, abstractmethod
 from bisect import bisect_left
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, replace
 from time import perf_counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gossip.core.errors import ClusterError, ConvergenceWarning
-from gossip.core.result import ClusterUse, Outcome, Result, Status, Trace
+from gossip.core.history import Recorder
+from gossip.core.progress import progress_line
+from gossip.core.result import ClusterUse, Outcome, Result, Status, Trace, labels_of
 from gossip.core.watch import Watcher, current_watcher, stop_on_interrupt
 
 _DIVERGED = 1e8  # times the initial error
@@ -68,17 +72,29 @@ class _Check(NamedTuple):
     error: float
 
 
-def run(stepper: Stepper, method: str, seed: int, tol: float, max_steps: int) -> Outcome:
+@dataclass(frozen=True)
+class Run:
+    """What the loop is asked to do."""
+
+    method: str
+    seed: int
+    tol: float
+    max_steps: int
+    record: int | bool | None = None
+    read: Callable[[int], NDArray[Any]] | None = None  # x after so many steps, for the recording
+
+
+def run(stepper: Stepper, asked: Run, recorder: Recorder | None = None) -> Outcome:
     """Step until the error is at most `tol`, or there is a reason to stop. `tol=0` takes every step.
 
     Raises:
         ClusterError: Its `result` is the Outcome at the stepper's last good state.
     """
-    watcher = current_watcher()
+    method, seed, tol, watcher = asked.method, asked.seed, asked.tol, current_watcher()
     checks: list[_Check] = []
     try:
         with stepper.engaged(), stop_on_interrupt(watcher.stop):
-            status = _iterate(stepper, tol, max_steps, checks, watcher)
+            status = _iterate(stepper, asked, checks, recorder, watcher)
     except Rollback as failure:
         checks = [check for check in checks if check.steps < failure.steps]
         seconds = checks[-1].seconds if checks else 0.0
@@ -96,21 +112,34 @@ def run(stepper: Stepper, method: str, seed: int, tol: float, max_steps: int) ->
     return _outcome(method, status, seed, message, checks)
 
 
-def run_job(
-    stepper: Stepper, result: Callable[[Outcome], Result], method: str, seed: int, tol: float, max_steps: int
-) -> Result:
+def run_job(stepper: Stepper, result: Callable[[Outcome], Result], asked: Run) -> Result:
     """Run, make the job's result from the outcome, and warn the job's caller if need be."""
+    recorder = None
+    if asked.record and asked.read:
+        recorder = Recorder(asked.record, asked.read, None if asked.tol else asked.max_steps)
+
+    def finished(outcome: Outcome) -> Result:
+        made = result(outcome)
+        if recorder is None:
+            return made
+        history = recorder.history(made.steps, made.x, labels_of(made))
+        return replace(made, history=history, inputs={**made.inputs, "record": asked.record})
+
     try:
-        outcome = run(stepper, method, seed, tol, max_steps)
+        with progress_line():
+            outcome = run(stepper, asked, recorder)
     except ClusterError as error:
-        error.result = error.result and result(error.result)
+        error.result = error.result and finished(error.result)
         raise
     if outcome.message and current_watcher().warn:
         warnings.warn(outcome.message, ConvergenceWarning, stacklevel=3)
-    return result(outcome)
+    return finished(outcome)
 
 
-def _iterate(stepper: Stepper, tol: float, max_steps: int, checks: list[_Check], watcher: Watcher) -> Status:
+def _iterate(
+    stepper: Stepper, asked: Run, checks: list[_Check], recorder: Recorder | None, watcher: Watcher
+) -> Status:
+    tol, max_steps = asked.tol, asked.max_steps
     steps, slice_steps, started = 0, 16, perf_counter()
     while True:
         reading = stepper.measure(steps, tol)
@@ -121,12 +150,18 @@ def _iterate(stepper: Stepper, tol: float, max_steps: int, checks: list[_Check],
         # checks the work is cut into slices by the clock, to answer Ctrl-C and to report progress.
         target = min(max_steps, steps + stepper.stride(steps, reading.error, tol, max_steps))
         while steps < target and not watcher.stop.is_set():
-            count, before = min(slice_steps, target - steps), perf_counter()
+            count, before = (
+                min(slice_steps, target - steps, recorder.due - steps if recorder else target),
+                perf_counter(),
+            )
             stepper.advance(steps, count)
             steps += count
             took = perf_counter() - before
             if count == slice_steps or took > _SLICE_SECONDS:
                 slice_steps = max(1, int(count * min(8, _SLICE_SECONDS / (took + 1e-9))))
+            if recorder and steps == recorder.due:
+                recorder.keep()
+                started += perf_counter() - before - took  # recording does not count
             if watcher.report:
                 share = steps / max(steps, _expected_steps(checks, tol, max_steps))
                 watcher.report(share, f"{steps:,} steps, error {reading.error:.1e}")

@@ -11,11 +11,13 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from gossip.core.jit import inline, row_of
+from gossip.core.jit import constant_at, inline
 from gossip.core.specs import Interval
 
 # Nearer to 1, x = z - w loses more than five digits and the table of powers passes 50 MB.
 BETA = Interval(0, 0.99999, "[]")
+_DIGIT = 10  # bits
+_BASE = 2**_DIGIT
 _NEGLIGIBLE = 1e-25  # far below rounding, and far above the subnormal numbers, which are slow
 
 
@@ -32,4 +34,24 @@ def powers_of(beta: float, usual_gap: float) -> NDArray[np.float64]:
 
 @inline
 def decay(powers: NDArray[np.float64], steps: int) -> float:
-    return row_of(powers, steps, 1)[0] if np.uint64(steps) < np.uint64(len(powers)) else 0.0
+    return constant_at(powers, steps) if np.uint64(steps) < np.uint64(len(powers)) else 0.0
+
+
+def long_powers_of(logarithm: float) -> NDArray[np.float64]:
+    """For a factor so near 1 that one table would not do: a row of powers for each digit of the exponent."""
+    digits = np.exp(logarithm * np.outer(float(_BASE) ** np.arange(4), np.arange(_BASE)))
+    return np.where(digits < 1e-30, 0, digits)
+
+
+@inline
+def _digit(powers: NDArray[np.float64], steps: int, place: int) -> float:
+    return constant_at(powers, place * _BASE + (steps >> place * _DIGIT & (_BASE - 1)))
+
+
+@inline
+def long_decay(powers: NDArray[np.float64], steps: int) -> float:
+    """Without a branch, so that it can leave a loop over columns. No node is idle for 10^12 steps."""
+    steps = min(steps, _BASE**4 - 1)
+    return (_digit(powers, steps, 0) * _digit(powers, steps, 1)) * (
+        _digit(powers, steps, 2) * _digit(powers, steps, 3)
+    )

@@ -1,11 +1,15 @@
 """What a run returns."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from gossip.core.errors import listed
+from gossip.core.history import History
+from graphs.display import html_table
 
 Status = Literal["converged", "max_steps", "stalled", "diverged", "interrupted"]
 
@@ -85,6 +89,9 @@ class Result(Outcome):
         cluster: What the run took of Ray, or None on the local engine.
         job: The name of the function that ran, such as `average`.
         inputs: Its arguments, checked and complete: `gossip.average(**result.inputs)` repeats the run.
+        history: With `record`, `x` along the way.
+        state: The fields of your own protocol by name, each in the order of the nodes.
+        source: The text of your own protocol's functions.
     """
 
     x: NDArray[Any] = field(repr=False)
@@ -98,3 +105,21 @@ class Result(Outcome):
     cluster: ClusterUse | None = None
     job: str = field(repr=False)
     inputs: Mapping[str, Any] = field(repr=False)
+    history: History | None = field(default=None, repr=False)
+    state: Mapping[str, NDArray[np.float64]] | None = field(default=None, repr=False)
+    source: str | None = field(default=None, repr=False)
+
+    def _repr_html_(self) -> str:
+        shown = {"status": self.status, "steps": f"{self.steps:,}", "error": f"{self.error:.2e}"}
+        for name in ("mean", "drift", "objective", "intercept", "x"):
+            if (value := getattr(self, name)) is not None:
+                shown[name] = listed((f"{each:.6g}" for each in np.ravel(value)[:7]), 6)
+        shown |= {"seconds": f"{self.seconds:.4f}", "seed": str(self.seed), "message": self.message}
+        return html_table(f"{self.job}: {self.method}", (item for item in shown.items() if item[1]))
+
+
+def labels_of(result: Result) -> Sequence[Hashable] | None:
+    """What the rows of `x` stand for: nodes, features, or classes."""
+    if network := result.inputs.get("net"):
+        return network.labels
+    return result.features if result.x.ndim == 1 else result.classes

@@ -70,6 +70,31 @@ class Choice:
         return f"{', '.join(others)} or {last}"
 
 
+@dataclass(frozen=True)
+class Number:
+    """Any number but NaN. With `whole`, one without a fraction stays an integer, so that it can count."""
+
+    whole: bool
+
+    def convert(self, value: Any) -> float:
+        if isinstance(value, bool) or math.isnan(number := float(value)):
+            raise ValueError
+        return int(number) if self.whole and number.is_integer() else number
+
+    def __str__(self) -> str:
+        return "a number"
+
+
+class Text:
+    def convert(self, value: Any) -> str:
+        if not isinstance(value, str) or "," in value:
+            raise ValueError
+        return value
+
+    def __str__(self) -> str:
+        return "a word"
+
+
 class Flag:
     def convert(self, value: Any) -> bool:
         return bool(("false", "true", "0", "1", "no", "yes").index(str(value).lower()) % 2)
@@ -115,7 +140,7 @@ class Method:
 
 
 def spelled(value: object) -> str:
-    return str(value).lower().removesuffix(".0")
+    return value if isinstance(value, str) else str(value).lower().removesuffix(".0")
 
 
 def parse_settings(text: str, known: Iterable[str], owner: str) -> dict[str, str]:
@@ -123,7 +148,7 @@ def parse_settings(text: str, known: Iterable[str], owner: str) -> dict[str, str
     settings: dict[str, str] = {}
     for item in filter(str.strip, text.split(",")):
         key, equals, value = (part.strip() for part in item.partition("="))
-        key = key.lower()
+        key = key if key in known else key.lower()
         if not equals:
             raise InputError(f"{owner}: write each parameter as name=value, not {item.strip()!r}")
         if key not in known:

@@ -4,6 +4,7 @@ Draw k of a stream is output k of SplitMix64 (Steele, Lea and Flood, 2014) start
 Anyone can compute any draw in any order, so a result does not depend on how a run is cut into pieces.
 """
 
+import math
 import secrets
 from hashlib import blake2b
 from typing import Any
@@ -51,6 +52,13 @@ def below_32(key: np.uint64, k: int, size: int) -> Any:
 def fraction(key: np.uint64, k: Any) -> float:
     """Draw k as a number in [0, 1)."""
     return float(np.int64(bits(key, k) >> np.uint64(11))) * 2.0**-53
+
+
+@inline
+def normal(key: np.uint64, k: int) -> float:
+    """A standard normal number from draws 2k and 2k + 1, by the method of Box and Muller."""
+    radius = math.sqrt(-2 * math.log(1 - fraction(key, 2 * k)))
+    return radius * math.cos(2 * math.pi * fraction(key, 2 * k + 1))
 
 
 def uniform(key: np.uint64, count: int) -> NDArray[np.float64]:

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gossip.core.result import Outcome
+from graphs.display import html_table
+from graphs.network import counted
 
 
 class Curve(NamedTuple):
@@ -65,6 +67,7 @@ class Table:
         interrupted: Whether Ctrl-C cut the comparison short. Rows then hold the trials that had finished.
         job: The name of the function that ran, such as `average`.
         inputs: The arguments of `compare` after the job, checked and complete.
+        source: The text of the functions of your own protocols.
     """
 
     rows: tuple[Row, ...]
@@ -72,6 +75,7 @@ class Table:
     interrupted: bool
     job: str
     inputs: Mapping[str, Any] = field(repr=False)
+    source: str | None = field(default=None, repr=False)
 
     @property
     def warnings(self) -> list[str]:
@@ -85,6 +89,17 @@ class Table:
         return messages
 
     def __str__(self) -> str:
+        return aligned(self._lines())
+
+    def _repr_html_(self) -> str:
+        header, *rows = self._lines() or [[]]
+        return html_table(
+            f"{self.job}: medians of {counted(self.inputs['trials'], 'trial')}, seed {self.seed}",
+            rows,
+            header,
+        )
+
+    def _lines(self) -> list[list[str]]:
         records = []
         for row in self.rows:
             cells = {"method": row.method, "steps": f"{row.steps:,}", "seconds": f"{row.seconds:.4f}"}
@@ -93,7 +108,7 @@ class Table:
             cells["error"] = f"{row.error:.1e}"
             cells |= {} if row.messages is None else {"messages": f"{row.messages:,}"}
             records.append(cells | ({} if row.objective is None else {"objective": f"{row.objective:.6g}"}))
-        return aligned([list(each) for each in [*records[:1], *(each.values() for each in records)]])
+        return [list(each) for each in [*records[:1], *(each.values() for each in records)]]
 
 
 def aligned(lines: Sequence[Sequence[str]]) -> str:

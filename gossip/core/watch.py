@@ -25,6 +25,10 @@ def current_watcher() -> Watcher:
     return _current.get() or Watcher()
 
 
+def is_watched() -> bool:
+    return _current.get() is not None
+
+
 @contextmanager
 def watching(watcher: Watcher) -> Iterator[None]:
     token = _current.set(watcher)

@@ -8,7 +8,7 @@ import scipy.linalg
 import scipy.sparse
 
 import gossip
-from gossip.experiments.lab import Lab, late_errors, listing, mean_steps
+from gossip.experiments.report import Report, late_errors, listing, mean_steps
 
 SIZES = (1, 2, 4, 8, 20, 40)
 LABELS = [f"batch of {size}" for size in SIZES]
@@ -79,17 +79,17 @@ def _table(name: str, quick: bool, scheme: str, steps: int = 0, estimate: str = 
     )
 
 
-def _steps(lab: Lab, name: str, scheme: str) -> Any:
-    return mean_steps(_table(name, lab.quick, scheme))
+def _steps(report: Report, name: str, scheme: str) -> Any:
+    return mean_steps(_table(name, report.quick, scheme))
 
 
-def _estimates(lab: Lab, name: str) -> dict[str, Any]:
+def _estimates(report: Report, name: str) -> dict[str, Any]:
     """Steps with each way of finding the batches' norms, and NaN where runs diverge."""
     tables = {
-        "exact": _table(name, lab.quick, IN_ORDER),
-        "power method": _table(name, lab.quick, f"{IN_ORDER},norms=power"),
-        "max-row": _table(name, lab.quick, f"{IN_ORDER},norms=max-row", estimate="max-row"),
-        "max-row, exact step": _table(name, lab.quick, f"{IN_ORDER},norms=max-row", estimate="exact"),
+        "exact": _table(name, report.quick, IN_ORDER),
+        "power method": _table(name, report.quick, f"{IN_ORDER},norms=power"),
+        "max-row": _table(name, report.quick, f"{IN_ORDER},norms=max-row", estimate="max-row"),
+        "max-row, exact step": _table(name, report.quick, f"{IN_ORDER},norms=max-row", estimate="exact"),
     }
     return {
         key: np.where([row.converged == 1 for row in each.rows], mean_steps(each), np.nan)
@@ -97,153 +97,162 @@ def _estimates(lab: Lab, name: str) -> dict[str, Any]:
     }
 
 
-def _ratios(lab: Lab, ax: Any, title: str, steps: dict[str, Any], baseline: Any) -> None:
+def _ratios(report: Report, ax: Any, title: str, steps: dict[str, Any], baseline: Any) -> None:
     series = {key: each / baseline for key, each in steps.items()}
-    lab.points(ax, title, SIZES, series, xlabel="batch size", xscale="log", ylabel="ratio of steps")
+    report.points(ax, title, SIZES, series, xlabel="batch size", xscale="log", ylabel="ratio of steps")
 
 
-def _claim_faster(lab: Lab, name: str, steps: Any) -> None:
-    lab.claim(
+def _claim_faster(report: Report, name: str, steps: Any) -> None:
+    report.claim(
         f"{name}: each larger batch needs fewer steps", listing(steps, ".0f"), (np.diff(steps) < 0).all()
     )
 
 
-def _schemes(lab: Lab, name: str, axes: Any) -> None:
+def _schemes(report: Report, name: str, axes: Any) -> None:
     for ax, (title, scheme) in zip(axes, SCHEMES.items(), strict=False):
-        lab.curves(ax, title, _table(name, lab.quick, scheme), labels=LABELS)
-    random, in_order, uniform = (_steps(lab, name, scheme) for scheme in SCHEMES.values())
-    _claim_faster(lab, name, in_order)
+        report.curves(ax, title, _table(name, report.quick, scheme), labels=LABELS)
+    random, in_order, uniform = (_steps(report, name, scheme) for scheme in SCHEMES.values())
+    _claim_faster(report, name, in_order)
     for claim, ratio in (
         ("Batches in order beat random ones", (in_order / random)[1:]),
         ("Weighting helps", in_order / uniform),
     ):
-        lab.claim(claim, f"ratios of steps {listing(ratio)}", (ratio < 1).all())
+        report.claim(claim, f"ratios of steps {listing(ratio)}", (ratio < 1).all())
 
 
-def figure_1(lab: Lab) -> None:
+def figure_1(report: Report) -> None:
     """Batches on a Gaussian system."""
-    left, right = lab.panels(1, 2)[0]
-    lab.curves(left, "Gaussian", _table("Gaussian", lab.quick, RANDOM), labels=LABELS)
-    _ratios(lab, right, "Over plain SGD", _estimates(lab, "Gaussian"), _steps(lab, "Gaussian", UNIFORM)[0])
-    _claim_faster(lab, "Gaussian", _steps(lab, "Gaussian", RANDOM))
+    left, right = report.panels(1, 2)[0]
+    report.curves(left, "Gaussian", _table("Gaussian", report.quick, RANDOM), labels=LABELS)
+    _ratios(
+        report,
+        right,
+        "Over plain SGD",
+        _estimates(report, "Gaussian"),
+        _steps(report, "Gaussian", UNIFORM)[0],
+    )
+    _claim_faster(report, "Gaussian", _steps(report, "Gaussian", RANDOM))
 
 
-def figure_2(lab: Lab) -> None:
+def figure_2(report: Report) -> None:
     """A Gaussian system whose row k has deviation k."""
-    _schemes(lab, "varied", lab.panels(1, 3)[0])
+    _schemes(report, "varied", report.panels(1, 3)[0])
 
 
-def _error_ratios(lab: Lab, ax: Any, title: str, against: str, same_size: bool) -> None:
-    steps = int(_steps(lab, "varied", IN_ORDER)[-1])
+def _error_ratios(report: Report, ax: Any, title: str, against: str, same_size: bool) -> None:
+    steps = int(_steps(report, "varied", IN_ORDER)[-1])
     ours, theirs = (
-        [row.curve() for row in _table("varied", lab.quick, each, steps).rows] for each in (IN_ORDER, against)
+        [row.curve() for row in _table("varied", report.quick, each, steps).rows]
+        for each in (IN_ORDER, against)
     )
     series = {LABELS[k]: (ours[k].mean / theirs[k * same_size].mean)[::20] for k in range(len(SIZES))}
-    lab.points(
+    report.points(
         ax, title, ours[0].at[::20].tolist(), series, xlabel="steps", ylabel="ratio of errors", yscale="log"
     )
 
 
-def figure_3(lab: Lab) -> None:
+def figure_3(report: Report) -> None:
     """The effect of weighting."""
     (left, right), steps, uniform = (
-        lab.panels(1, 2)[0],
-        _estimates(lab, "varied"),
-        _steps(lab, "varied", UNIFORM),
+        report.panels(1, 2)[0],
+        _estimates(report, "varied"),
+        _steps(report, "varied", UNIFORM),
     )
-    _error_ratios(lab, left, "Weighted over uniform", UNIFORM, same_size=True)
-    _ratios(lab, right, "Over uniform at the same size", steps, uniform)
+    _error_ratios(report, left, "Weighted over uniform", UNIFORM, same_size=True)
+    _ratios(report, right, "Over uniform at the same size", steps, uniform)
     for key, each in steps.items():
-        lab.claim(
+        report.claim(
             f"Weighting ({key}) needs fewer steps at every size",
             f"ratios {listing(each / uniform)}",
             (each < uniform).all(),
         )
 
 
-def figure_4(lab: Lab) -> None:
+def figure_4(report: Report) -> None:
     """The effect of batching."""
     (left, right), steps, plain = (
-        lab.panels(1, 2)[0],
-        _estimates(lab, "varied"),
-        _steps(lab, "varied", UNIFORM)[0],
+        report.panels(1, 2)[0],
+        _estimates(report, "varied"),
+        _steps(report, "varied", UNIFORM)[0],
     )
-    _error_ratios(lab, left, "Batched over single rows", IN_ORDER, same_size=False)
-    _ratios(lab, right, "Over plain SGD", steps, plain)
+    _error_ratios(report, left, "Batched over single rows", IN_ORDER, same_size=False)
+    _ratios(report, right, "Over plain SGD", steps, plain)
     ratios = steps["exact"] / plain
-    lab.claim(
+    report.claim(
         "Weighted batches need far fewer steps than plain SGD",
         f"ratios {listing(ratios)}",
         ratios.max() < 1 and ratios[-1] < 0.2,
     )
 
 
-def figure_5(lab: Lab) -> None:
+def figure_5(report: Report) -> None:
     """The power method, and the floating-point operations of a whole run."""
-    (m, n), size, axes = _system("varied", lab.quick)[0].shape, np.array(SIZES), lab.panels(1, 3)[0]
-    table = _table("varied", lab.quick, f"{IN_ORDER},norms=power")
-    lab.curves(axes[0], "Norms by the power method", table, labels=LABELS)
+    (m, n), size, axes = _system("varied", report.quick)[0].shape, np.array(SIZES), report.panels(1, 3)[0]
+    table = _table("varied", report.quick, f"{IN_ORDER},norms=power")
+    report.curves(axes[0], "Norms by the power method", table, labels=LABELS)
     # For each batch a Gram matrix and the power method's rounds on it; then two products a step.
     flops = m / size * 2 * size**2 * (n + np.log(100 * size) * 100) + mean_steps(table) * 4 * size * n
     for ax, title, count in zip(
         axes[1:], ("A core for each row", "One core"), (flops / size, flops), strict=True
     ):
-        lab.points(ax, title, SIZES, {"operations": count}, xlabel="batch size", xscale="log")
-    slower, best = mean_steps(table) / _steps(lab, "varied", IN_ORDER), SIZES[(flops / size).argmin()]
-    lab.claim(
+        report.points(ax, title, SIZES, {"operations": count}, xlabel="batch size", xscale="log")
+    slower, best = mean_steps(table) / _steps(report, "varied", IN_ORDER), SIZES[(flops / size).argmin()]
+    report.claim(
         "The power method is only slightly slower", f"ratios of steps {listing(slower)}", slower.max() < 1.25
     )
-    lab.claim("With a core for each row, a batch of about 8 costs least", f"least at {best}", 4 <= best <= 20)
+    report.claim(
+        "With a core for each row, a batch of about 8 costs least", f"least at {best}", 4 <= best <= 20
+    )
 
 
-def figure_6(lab: Lab) -> None:
+def figure_6(report: Report) -> None:
     """A system of correlated rows."""
-    _schemes(lab, "correlated", lab.panels(1, 3)[0])
+    _schemes(report, "correlated", report.panels(1, 3)[0])
 
 
-def figure_7(lab: Lab) -> None:
+def figure_7(report: Report) -> None:
     """Orthonormal, sparse and tomography systems."""
-    dft, sparse, tomography = lab.panels(1, 3)[0]
+    dft, sparse, tomography = report.panels(1, 3)[0]
     for ax, name, scheme in ((dft, "DFT", IN_ORDER), (sparse, "sparse", RANDOM)):
-        lab.curves(ax, name, _table(name, lab.quick, scheme), labels=LABELS)
-        _claim_faster(lab, name, _steps(lab, name, scheme))
-    lab.curves(
+        report.curves(ax, name, _table(name, report.quick, scheme), labels=LABELS)
+        _claim_faster(report, name, _steps(report, name, scheme))
+    report.curves(
         tomography,
         "tomography",
-        table := _table("tomography", lab.quick, RANDOM, lab.pick(10_000, 500)),
+        table := _table("tomography", report.quick, RANDOM, report.pick(10_000, 500)),
         labels=LABELS,
     )
     errors = late_errors(table)
-    lab.claim(
+    report.claim(
         "tomography: each larger batch ends nearer",
         f"errors {listing(errors, '.1e')}",
         (np.diff(errors) < 0).all(),
     )
 
 
-def figure_8(lab: Lab) -> None:
+def figure_8(report: Report) -> None:
     """The varied system with noise of norm 1, and the step for a target of 0.1."""
-    axes, best, length = lab.panels(1, 3)[0], _system("noisy", lab.quick)[2], lab.pick(6000, 3000)
-    tables = [_table("noisy", lab.quick, scheme, length) for scheme in (IN_ORDER, UNIFORM)]
+    axes, best, length = report.panels(1, 3)[0], _system("noisy", report.quick)[2], report.pick(6000, 3000)
+    tables = [_table("noisy", report.quick, scheme, length) for scheme in (IN_ORDER, UNIFORM)]
     for ax, title, table in zip(axes, ("weighted", "uniform"), tables, strict=False):
-        lab.curves(ax, title, table, labels=LABELS)
+        report.curves(ax, title, table, labels=LABELS)
     weighted, uniform = ([row.curve() for row in table.rows] for table in tables)
     weighted_steps, plain = (
         np.array([np.interp(-np.log(1e-5), -np.log(each.mean[:150]), each.at[:150]) for each in curves])
         for curves in (weighted, uniform)
     )
     _ratios(
-        lab,
+        report,
         axes[2],
         "To a relative error of 1e-5, over plain SGD",
         {"weighted": weighted_steps, "uniform": plain},
         plain[0],
     )
     floor = max(late_errors(table).max() for table in tables) * (best @ best)
-    lab.claim(
+    report.claim(
         "Every scheme ends within the target of 0.1", f"largest squared error {floor:.0e}", floor <= 0.1
     )
-    lab.claim(
+    report.claim(
         "Weighted batches beat plain SGD, as without noise",
         f"ratios {listing(weighted_steps / plain[0])}",
         (weighted_steps < plain[0]).all(),

@@ -6,26 +6,26 @@ import numpy as np
 
 import gossip
 import graphs
-from gossip.experiments.lab import Lab, listing, mean_steps
+from gossip.experiments.report import Report, listing, mean_steps
 
 BETAS = (0, 0.2, 0.3, 0.4, 0.5)
 LABELS = [f"beta = {beta}" for beta in BETAS]
 
 
-def _compare(lab: Lab, method: str, A: Any, b: Any, **options: Any) -> gossip.Table:
+def _compare(report: Report, method: str, A: Any, b: Any, **options: Any) -> gossip.Table:
     methods = [f"{method}:beta={beta}" for beta in BETAS]
-    return gossip.compare(gossip.solve, A, b, methods=methods, trials=lab.pick(10, 2), seed=0, **options)
+    return gossip.compare(gossip.solve, A, b, methods=methods, trials=report.pick(10, 2), seed=0, **options)
 
 
-def _row(lab: Lab, axes: Any, name: str, errors: gossip.Table, residuals: gossip.Table) -> None:
-    lab.curves(axes[0], name, errors, labels=LABELS)
-    lab.curves(axes[1], f"{name}, by time", errors, "seconds", LABELS)
-    lab.curves(axes[2], f"{name}, residual (the root of f)", residuals, labels=LABELS)
+def _row(report: Report, axes: Any, name: str, errors: gossip.Table, residuals: gossip.Table) -> None:
+    report.curves(axes[0], name, errors, labels=LABELS)
+    report.curves(axes[1], f"{name}, by time", errors, "seconds", LABELS)
+    report.curves(axes[2], f"{name}, residual (the root of f)", residuals, labels=LABELS)
 
 
-def figure_1(lab: Lab) -> None:
+def figure_1(report: Report) -> None:
     """Kaczmarz with and without momentum between two lines."""
-    A, ax, left = np.array([[0.0, 1], [-0.4, 1]]), lab.panels(1, 1)[0, 0], []
+    A, ax, left = np.array([[0.0, 1], [-0.4, 1]]), report.panels(1, 1)[0, 0], []
     ax.set_aspect("equal")
     for slope in (0, 0.4):
         ax.axline((0, 0), slope=slope, color="0.6", linewidth=0.8)
@@ -35,87 +35,91 @@ def figure_1(lab: Lab) -> None:
             for k in range(13)
         )
         x, y = np.transpose([run.x for run in runs])
-        lab.points(ax, "Twelve steps towards the origin", x.tolist(), {f"beta = {beta}": y})
+        report.points(ax, "Twelve steps towards the origin", x.tolist(), {f"beta = {beta}": y})
         left.append(np.hypot(x[-1], y[-1]))
-    lab.claim(
+    report.claim(
         "Momentum gets nearer in as many steps",
         f"distance {left[1]:.2f} against {left[0]:.2f}",
         left[1] < left[0],
     )
 
 
-def _judge_synthetic(lab: Lab, speedups: Any) -> None:
+def _judge_synthetic(report: Report, speedups: Any) -> None:
     best, gains = [BETAS[each] for each in speedups.argmax(axis=1)], listing(speedups.max(axis=1))
-    lab.claim("A well-chosen beta up to 0.5 is faster on every system", f"speed-ups {gains}", all(best))
+    report.claim("A well-chosen beta up to 0.5 is faster on every system", f"speed-ups {gains}", all(best))
     measured = f"best beta {listing(best, 'g')}; at 0.5 the speed-up is {speedups[-1, -1]:.2f}"
-    lab.claim("On the worst-conditioned system beta 0.5 is best", measured, best[-1] == 0.5)
+    report.claim("On the worst-conditioned system beta 0.5 is best", measured, best[-1] == 0.5)
 
 
-def figure_2(lab: Lab) -> None:
+def figure_2(report: Report) -> None:
     """Kaczmarz with momentum on Gaussian systems."""
-    m, widths = lab.pick((300, (100, 200, 250, 280, 290)), (100, (90,)))
+    m, widths = report.pick((300, (100, 200, 250, 280, 290)), (100, (90,)))
     rng, speedups = np.random.default_rng(0), []
-    for axes, n in zip(lab.panels(len(widths), 3), widths, strict=True):
+    for axes, n in zip(report.panels(len(widths), 3), widths, strict=True):
         A, z = rng.normal(size=(m, n)), rng.normal(size=n)
-        table = _compare(lab, "kaczmarz", A, A @ z, reference=z, tol=1e-10)
-        _row(lab, axes, f"{m} x {n}", table, _compare(lab, "kaczmarz", A, A @ z, tol=1e-5))
+        table = _compare(report, "kaczmarz", A, A @ z, reference=z, tol=1e-10)
+        _row(report, axes, f"{m} x {n}", table, _compare(report, "kaczmarz", A, A @ z, tol=1e-5))
         speedups.append(mean_steps(table)[0] / mean_steps(table))
-    _judge_synthetic(lab, np.array(speedups))
+    _judge_synthetic(report, np.array(speedups))
 
 
-def figure_3(lab: Lab) -> None:
+def figure_3(report: Report) -> None:
     """Coordinate descent with momentum on A = P'P."""
-    m, widths = lab.pick((500, (200, 300, 400, 430, 450)), (100, (90,)))
+    m, widths = report.pick((500, (200, 300, 400, 430, 450)), (100, (90,)))
     rng, speedups = np.random.default_rng(0), []
-    for axes, n in zip(lab.panels(len(widths), 3), widths, strict=True):
+    for axes, n in zip(report.panels(len(widths), 3), widths, strict=True):
         P, z = rng.normal(size=(m, n)), rng.normal(size=n)
         # With A = L L', Kaczmarz on L has the iterates L'x, so its error is that of x in the A norm.
         A = P.T @ P
         L = np.linalg.cholesky(A)
-        table = _compare(lab, "kaczmarz", L, A @ z, reference=L.T @ z, tol=1e-10)
-        _row(lab, axes, f"P {m} x {n}", table, _compare(lab, "coordinate-descent", A, A @ z, tol=1e-5))
+        table = _compare(report, "kaczmarz", L, A @ z, reference=L.T @ z, tol=1e-10)
+        _row(report, axes, f"P {m} x {n}", table, _compare(report, "coordinate-descent", A, A @ z, tol=1e-5))
         speedups.append(mean_steps(table)[0] / mean_steps(table))
-    _judge_synthetic(lab, np.array(speedups))
+    _judge_synthetic(report, np.array(speedups))
 
 
-def figure_4(lab: Lab) -> None:
+def figure_4(report: Report) -> None:
     """Kaczmarz with momentum on the matrices of LIBSVM data sets."""
-    clear, limit = ("mushrooms", "splice", "a9a", "ionosphere"), lab.pick(2 * 10**6, 50_000)
-    found = lab.data_sets(*lab.pick((*clear, "australian", "gisette", "madelon"), ("splice", "gisette")))
-    for axes, (name, (A, _)) in zip(lab.panels(len(found), 3) if found else (), found.items(), strict=True):
+    clear, limit = ("mushrooms", "splice", "a9a", "ionosphere"), report.pick(2 * 10**6, 50_000)
+    found = report.data_sets(
+        *report.pick((*clear, "australian", "gisette", "madelon"), ("splice", "gisette"))
+    )
+    for axes, (name, (A, _)) in zip(
+        report.panels(len(found), 3) if found else (), found.items(), strict=True
+    ):
         b = A @ np.random.default_rng(0).normal(size=A.shape[1])
         best = np.linalg.lstsq(A.toarray(), b)[0]
-        table = _compare(lab, "kaczmarz", A, b, reference=best, tol=1e-8, max_steps=limit)
-        _row(lab, axes, name, table, _compare(lab, "kaczmarz", A, b, tol=1e-5, max_steps=limit))
+        table = _compare(report, "kaczmarz", A, b, reference=best, tol=1e-8, max_steps=limit)
+        _row(report, axes, name, table, _compare(report, "kaczmarz", A, b, tol=1e-5, max_steps=limit))
         curves = [row.curve() for row in table.rows]
         level = 1.01 * max(curves[0].mean[-1], 1e-7)
         steps = np.array([min(curve.at[curve.mean <= level], default=np.inf) for curve in curves])
         speedup, beta = steps[0] / steps.min(), BETAS[steps.argmin()]
         claim = f"On {name} the speed-up is {'plain (over 1.2)' if name in clear else 'slight (under 1.2)'}"
-        lab.claim(
+        report.claim(
             claim, f"{speedup:.2f} at beta {beta}, to error {level:.0e}", (speedup > 1.2) == (name in clear)
         )
 
 
-def figure_5(lab: Lab) -> None:
+def figure_5(report: Report) -> None:
     """Operations of momentum over those of stochastic momentum, with g entries a row."""
     rng, shapes, theory, counted = (
         np.random.default_rng(0),
-        lab.pick([(200, 100), (1000, 300)], [(200, 100)]),
+        report.pick([(200, 100), (1000, 300)], [(200, 100)]),
         [],
         [],
     )
     methods = ["kaczmarz:beta=0.0001", "kaczmarz:beta=0.0001,momentum=stochastic"]
-    for ax, (m, n) in zip(lab.panels(1, len(shapes))[0], shapes, strict=True):
+    for ax, (m, n) in zip(report.panels(1, len(shapes))[0], shapes, strict=True):
         full, g, ratios = rng.normal(size=(m, n)), n // np.array([20, 10, 5, 3, 2, 1]), []
         for entries in g:
             A = full * (rng.random((m, n)).argsort(axis=1) < entries)
             best = np.linalg.lstsq(A, A @ rng.normal(size=n))[0]
-            options = dict(reference=best, tol=1e-6 / (best @ best), trials=lab.pick(10, 2), seed=0)
+            options = dict(reference=best, tol=1e-6 / (best @ best), trials=report.pick(10, 2), seed=0)
             heavy, light = mean_steps(gossip.compare(gossip.solve, A, A @ best, methods=methods, **options))
             ratios.append(heavy * (4 * entries + 3 * n) / (light * (4 * entries + 1)))
         series = {"measured": ratios, "1 + n / g": 1 + n / g, "1 + 0.75 n / g": 1 + 0.75 * n / g}
-        lab.points(ax, f"{m} x {n}", g.tolist(), series, xlabel="g", ylabel="ratio of operations")
+        report.points(ax, f"{m} x {n}", g.tolist(), series, xlabel="g", ylabel="ratio of operations")
         theory += list(ratios / (1 + n / g))
         counted += list(ratios / (1 + 0.75 * n / g))
     for formula, shares in (
@@ -123,39 +127,41 @@ def figure_5(lab: Lab) -> None:
         ("1 + 0.75 n / g, as Table 6 implies", counted),
     ):
         close = min(shares) > 0.9 and max(shares) < 1.1
-        lab.claim(
+        report.claim(
             f"The ratio is within 10% of {formula}", f"{min(shares):.2f} to {max(shares):.2f} of it", close
         )
 
 
-def _consensus(lab: Lab, n: int) -> None:
+def _consensus(report: Report, n: int) -> None:
     networks = {"line": graphs.line(n), "cycle": graphs.cycle(n), "rgg": graphs.random_geometric(n, seed=0)}
     methods, speedups = [f"mprg:beta={beta}" for beta in BETAS], []
-    for axes, (name, net) in zip(lab.panels(2, 3).T, networks.items(), strict=True):
-        table = gossip.compare(gossip.average, net, methods=methods, trials=lab.pick(10, 3), seed=0)
-        lab.curves(axes[0], f"{name}, {n} nodes", table, labels=LABELS)
-        lab.curves(axes[1], f"{name}, by time", table, "seconds", LABELS)
+    for axes, (name, net) in zip(report.panels(2, 3).T, networks.items(), strict=True):
+        table = gossip.compare(gossip.average, net, methods=methods, trials=report.pick(10, 3), seed=0)
+        report.curves(axes[0], f"{name}, {n} nodes", table, labels=LABELS)
+        report.curves(axes[1], f"{name}, by time", table, "seconds", LABELS)
         speedups.append(mean_steps(table)[0] / mean_steps(table))
     *_, usual, high = np.transpose(speedups)
-    lab.claim("beta 0.4 is faster on the line, cycle and rgg", f"speed-ups {listing(usual)}", usual.min() > 1)
-    lab.claim(
+    report.claim(
+        "beta 0.4 is faster on the line, cycle and rgg", f"speed-ups {listing(usual)}", usual.min() > 1
+    )
+    report.claim(
         "beta 0.5 is better still on the line and cycle",
         f"speed-ups {listing(high)}",
         (high > usual)[:2].all(),
     )
 
 
-def figure_6(lab: Lab) -> None:
+def figure_6(report: Report) -> None:
     """Gossip with momentum on 100 nodes."""
-    _consensus(lab, lab.pick(100, 50))
+    _consensus(report, report.pick(100, 50))
 
 
-def figure_7(lab: Lab) -> None:
+def figure_7(report: Report) -> None:
     """Gossip with momentum on 200 nodes."""
-    _consensus(lab, lab.pick(200, 60))
+    _consensus(report, report.pick(200, 60))
 
 
-def table_7(lab: Lab) -> None:
+def table_7(report: Report) -> None:
     """The condition numbers of the line and the cycle."""
     networks = [build(n) for build in (graphs.line, graphs.cycle) for n in (100, 200)]
     printed, inverse = (
@@ -164,18 +170,18 @@ def table_7(lab: Lab) -> None:
     )
     series = {
         "printed": printed,
-        "1 / l2": inverse,
-        "2m / l2": inverse * [2 * net.n_edges for net in networks],
+        "1 / lambda2": inverse,
+        "2m / lambda2": inverse * [2 * net.n_edges for net in networks],
     }
-    lab.points(
-        lab.panels(1, 1)[0, 0],
+    report.points(
+        report.panels(1, 1)[0, 0],
         "Table 7",
         ["line 100", "line 200", "cycle 100", "cycle 200"],
         series,
         yscale="log",
     )
-    for name in ("2m / l2", "1 / l2"):
-        lab.claim(
+    for name in ("2m / lambda2", "1 / lambda2"):
+        report.claim(
             f"1013, 4052, 253, 1013 are {name}",
             listing(series[name], ".1f"),
             np.allclose(series[name], printed, atol=1),

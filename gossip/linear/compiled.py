@@ -1,6 +1,6 @@
 """The compiled methods at work: their draws, their gains and their loop."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,13 +18,18 @@ from gossip.linear.methods import (
     Kaczmarz,
     Projection,
 )
-from gossip.linear.momentum import Eager, Lazy
+from gossip.linear.momentum import Eager, Kicks, Lazy
 from gossip.linear.solver import Solver
 from gossip.linear.system import System, Vector
 from graphs.limits import require_memory
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
+
+
+class RowPlan(NamedTuple):
+    chances: Floats
+    gains: Floats  # what a row's residual is multiplied by
 
 
 def _inverse(numbers: Floats, above: float) -> Floats:
@@ -34,16 +39,16 @@ def _inverse(numbers: Floats, above: float) -> Floats:
     return inverse
 
 
-def row_plan(method: Projection, squares: Floats, own: Floats | None) -> tuple[Floats, Floats]:
-    """Each row's chance, and what its residual is multiplied by. `squares` holds S'A B^-1 A'S."""
+def row_plan(method: Projection, squares: Floats, own: Floats | None) -> RowPlan:
+    """`squares` holds S'A B^-1 A'S."""
     omega, chances = method.omega or 1.0, shares(squares if own is None else own)
     if isinstance(method, Kaczmarz) and method.sampling != "weighted":
         chances = shares(np.sign(squares))
     elif isinstance(method, Kaczmarz) and method.bias:
         chances = method.bias / len(squares) + (1 - method.bias) * chances
         gains = _inverse(chances * squares.sum(), 1.0)
-        return chances, gains * (method.omega or 1 / ((gains * squares).max() or 1))
-    return chances, _inverse(squares, omega)
+        return RowPlan(chances, gains * (method.omega or 1 / ((gains * squares).max() or 1)))
+    return RowPlan(chances, _inverse(squares, omega))
 
 
 class Compiled(Solver):
@@ -65,11 +70,11 @@ class Compiled(Solver):
 
         squares = system.check_definite(method.name) if method.needs_definite else A.squares
         plans = [row_plan(method, squares, chances)]
-        self._rows = A.rows, A.rows
+        columns = A.rows
         if method.least_squares:
             plans.append(row_plan(method, A.column_moments(np.ones(m))[1], None))
-            self._rows = A.rows, kernel_form(A.transposed())
-        self._gains = plans[0][1], plans[-1][1]
+            columns = kernel_form(A.transposed())
+        self._equations = kernels.Equations(A.rows, columns, system.b, plans[0].gains, plans[-1].gains)
         drawn = [] if gaussian or isinstance(method, Blocked) else plans[by_columns:]
         self._tables = [alias_table(each, overwrite=True) for each, _ in drawn]
         self._order, self._normal = (
@@ -83,19 +88,22 @@ class Compiled(Solver):
         def vector(start: Vector) -> Eager | Lazy:
             return Lazy(start, beta, m * n / (A.entries + 1)) if lazy else Eager(start, beta)
 
-        self._x = vector(system.x0)
+        self._x: Any = vector(system.x0)
         operations, along_rows, nothing = self._x.operations, not method.needs_definite, system.x0[:1]
-        self._kicks = (
+        self._kicks = Kicks(
             n * (method.beta - beta),
             stream_key(seed, "momentum"),
             0 * nothing,
-            nothing if lazy else self._x.parts[0],
+            getattr(self._x.state, "x", nothing),
         )
-        self._other: Any = vector(np.conj(system.first_residual) if method.least_squares else nothing).parts
+        self._other: Any = vector(np.conj(system.first_residual) if method.least_squares else nothing).state
         if isinstance(method, Blocked):
             require_memory(16 * self.size**2, f"a block of {self.size:,}", InputError)
             room = (np.zeros(shape, system.dtype) for shape in (n, (self.size, self.size), self.size))
-            self._loop, self._other = kernels.blocks(operations, along_rows), (method.omega or 1.0, *room)
+            self._loop, self._other = (
+                kernels.blocks(operations, along_rows),
+                kernels.Room(method.omega or 1.0, *room),
+            )
         elif by_columns:
             self._loop = kernels.single_columns(operations)
         else:
@@ -136,15 +144,11 @@ class Compiled(Solver):
             )
             gains = _inverse((np.abs(mixed) ** 2).sum(axis=1), self.method.omega or 1.0)
             rows = kernel_form(mixed.conj())
-            problem = (
-                np.arange(count)[:, None].copy(),
-                (rows, rows),
-                (mixtures * system.b).sum(axis=1),
-                (gains, gains),
-            )
+            drawn = np.arange(count)[:, None].copy()
+            equations = kernels.Equations(rows, rows, (mixtures * system.b).sum(axis=1), gains, gains)
         else:
-            problem = self.draws(first, count), self._rows, system.b, self._gains
-        if not self._loop(first, *problem, self._x.parts, self._other, self._kicks):
+            drawn, equations = self.draws(first, count), self._equations
+        if not self._loop(first, drawn, equations, self._x.state, self._other, self._kicks):
             raise InputError(f"{self.method.name} needs a positive definite matrix, and a block of A is not")
 
     def solution(self, steps: int) -> Vector:

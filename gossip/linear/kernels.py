@@ -1,13 +1,13 @@
 """The compiled steps. Each factory builds its loop around the operations of a kind of momentum.
 
-Every loop takes (first step, draws, A, b, gains, x, other vector, kicks), and uses what it needs. A column
+Every loop takes (first step, draws, equations, x, other vector, kicks), and uses what it needs. A column
 of A is a row of its transpose, so the vectors that columns act on are kept conjugated.
 """
 
 import math
 from collections.abc import Callable
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,11 +15,28 @@ from numpy.typing import NDArray
 from gossip.core import rows
 from gossip.core.jit import inline, kernel, prefetch, row_of
 from gossip.core.streams import below
-from gossip.linear.momentum import Operations, stochastic_kick
+from gossip.linear.momentum import Kicks, Operations, stochastic_kick
 
 _AHEAD = 4
 _DEPENDENT = 1e-12  # a pivot below this share of its diagonal entry marks a row as dependent
 Loop = Callable[..., bool]  # returns False on meeting proof that A is not positive definite
+
+
+class Equations(NamedTuple):
+    rows: Any
+    columns: Any  # the rows of the transpose, for the methods that need them
+    b: NDArray[Any]
+    row_gains: NDArray[np.float64]  # what a row's residual is multiplied by
+    column_gains: NDArray[np.float64]
+
+
+class Room(NamedTuple):
+    """What a block's step works in."""
+
+    omega: float
+    row: NDArray[Any]
+    gram: NDArray[Any]
+    t: NDArray[Any]
 
 
 @inline
@@ -39,23 +56,23 @@ def single_rows(operations: Operations, along_rows: bool, extended: bool) -> Loo
     """Kaczmarz, its extension, or coordinate descent."""
     dot, get, coast, add, bump, expect = operations
 
-    def loop(first: int, drawn: Any, A: Any, b: Any, gains: Any, x: Any, z: Any, kicks: Any) -> bool:
+    def loop(first: int, drawn: Any, system: Equations, x: Any, z: Any, kicks: Kicks) -> bool:
         for turn in range(len(drawn)):
             step, i = first + turn, drawn[turn, 0]
-            expect(x, A[0], _fetch_ahead(A[0], drawn, turn, b, gains[0]))
-            residual = b[i] - dot(x, step, A[0], i)
+            expect(x, system.rows, _fetch_ahead(system.rows, drawn, turn, system.b, system.row_gains))
+            residual = system.b[i] - dot(x, step, system.rows, i)
             if extended:
                 j = drawn[turn, 1]
                 residual -= np.conj(get(z, step, i))
-                along = dot(z, step, A[1], j)
+                along = dot(z, step, system.columns, j)
                 coast(z)
-                add(z, step, A[1], j, -gains[1][j] * along)
+                add(z, step, system.columns, j, -system.column_gains[j] * along)
             kicked, kick = stochastic_kick(kicks, step)
             coast(x)
             if along_rows:
-                add(x, step, A[0], i, gains[0][i] * residual)
+                add(x, step, system.rows, i, system.row_gains[i] * residual)
             else:
-                bump(x, step, i, gains[0][i] * residual)
+                bump(x, step, i, system.row_gains[i] * residual)
             if kick != 0:
                 bump(x, step, kicked, kick)
         return True
@@ -68,18 +85,18 @@ def single_columns(operations: Operations) -> Loop:
     """Coordinate least squares. The residual moves with x, and has the same momentum."""
     dot, _, coast, add, bump, _ = operations
 
-    def loop(first: int, drawn: Any, A: Any, b: Any, gains: Any, x: Any, residual: Any, kicks: Any) -> bool:
+    def loop(first: int, drawn: Any, system: Equations, x: Any, residual: Any, kicks: Kicks) -> bool:
         for turn in range(len(drawn)):
             step, j = first + turn, drawn[turn, 0]
-            amount = gains[1][j] * dot(residual, step, A[1], j)
+            amount = system.column_gains[j] * dot(residual, step, system.columns, j)
             kicked, kick = stochastic_kick(kicks, step)
             coast(x)
             coast(residual)
             bump(x, step, j, np.conj(amount))
-            add(residual, step, A[1], j, -amount)
+            add(residual, step, system.columns, j, -amount)
             if kick != 0:
                 bump(x, step, kicked, kick)
-                add(residual, step, A[1], kicked, -np.conj(kick))
+                add(residual, step, system.columns, kicked, -np.conj(kick))
         return True
 
     return kernel(loop, f"{dot.__name__}_columns")
@@ -87,28 +104,30 @@ def single_columns(operations: Operations) -> Loop:
 
 @cache
 def blocks(operations: Operations, along_rows: bool) -> Loop:
-    """Block Kaczmarz or coordinate Newton. `room` is omega, and space for a row, a Gram matrix and t."""
+    """Block Kaczmarz or coordinate Newton."""
     dot, _, coast, add, bump, _ = operations
 
-    def loop(first: int, drawn: Any, A: Any, b: Any, gains: Any, x: Any, room: Any, kicks: Any) -> bool:
+    def loop(first: int, drawn: Any, system: Equations, x: Any, room: Room, kicks: Kicks) -> bool:
         omega, scratch, gram, t = room
         row = row_of(scratch, 0, 1)
         for turn in range(len(drawn)):
             step = first + turn
             for c in range(len(t)):
                 i = drawn[turn, c]
-                t[c] = b[i] - dot(x, step, A[0], i)
-                rows.add(A[0], i, 1.0, row)
+                t[c] = system.b[i] - dot(x, step, system.rows, i)
+                rows.add(system.rows, i, 1.0, row)
                 for r in range(c, len(t)):
-                    gram[r, c] = rows.dot(A[0], drawn[turn, r], row) if along_rows else row[drawn[turn, r]]
-                rows.clear(A[0], i, row)
+                    gram[r, c] = (
+                        rows.dot(system.rows, drawn[turn, r], row) if along_rows else row[drawn[turn, r]]
+                    )
+                rows.clear(system.rows, i, row)
             if not _solve(gram, t) and not along_rows:
                 return False
             kicked, kick = stochastic_kick(kicks, step)
             coast(x)
             for c in range(len(t)):
                 if along_rows:
-                    add(x, step, A[0], drawn[turn, c], omega * t[c])
+                    add(x, step, system.rows, drawn[turn, c], omega * t[c])
                 else:
                     bump(x, step, drawn[turn, c], omega * t[c])
             if kick != 0:

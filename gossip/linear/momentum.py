@@ -16,48 +16,54 @@ from gossip.core.streams import below
 
 
 class Operations(NamedTuple):
-    dot: Any  # (parts, step, A, i): row i times the vector
-    get: Any  # (parts, step, j)
-    coast: Any  # (parts)
-    add: Any  # (parts, step, A, i, amount): along the conjugate of row i
-    bump: Any  # (parts, step, j, amount)
-    expect: Any  # (parts, A, i): ask for the memory that row i will meet
+    dot: Any  # (state, step, A, i): row i times the vector
+    get: Any  # (state, step, j)
+    coast: Any  # (state)
+    add: Any  # (state, step, A, i, amount): along the conjugate of row i
+    bump: Any  # (state, step, j, amount)
+    expect: Any  # (state, A, i): ask for the memory that row i will meet
+
+
+class _EagerState(NamedTuple):
+    x: NDArray[Any]
+    move: NDArray[Any]  # empty without momentum
+    beta: float
 
 
 @inline
-def _eager_dot(parts: Any, step: int, A: Any, i: int) -> Any:
-    return rows.dot(A, i, row_of(parts[0], 0, 1))
+def _eager_dot(state: _EagerState, step: int, A: Any, i: int) -> Any:
+    return rows.dot(A, i, row_of(state.x, 0, 1))
 
 
 @inline
-def _eager_get(parts: Any, step: int, j: int) -> Any:
-    return parts[0][j]
+def _eager_get(state: _EagerState, step: int, j: int) -> Any:
+    return state.x[j]
 
 
 @inline
-def _eager_coast(parts: Any) -> None:
-    x, move, beta = parts
+def _eager_coast(state: _EagerState) -> None:
+    x, move, beta = state
     for j in range(len(move)):
         move[j] *= beta
         x[j] += move[j]
 
 
 @inline
-def _eager_add(parts: Any, step: int, A: Any, i: int, amount: Any) -> None:
-    rows.add(A, i, amount, row_of(parts[0], 0, 1))
-    if len(parts[1]):
-        rows.add(A, i, amount, row_of(parts[1], 0, 1))
+def _eager_add(state: _EagerState, step: int, A: Any, i: int, amount: Any) -> None:
+    rows.add(A, i, amount, row_of(state.x, 0, 1))
+    if len(state.move):
+        rows.add(A, i, amount, row_of(state.move, 0, 1))
 
 
 @inline
-def _eager_bump(parts: Any, step: int, j: int, amount: Any) -> None:
-    parts[0][j] += amount
-    if len(parts[1]):
-        parts[1][j] += amount
+def _eager_bump(state: _EagerState, step: int, j: int, amount: Any) -> None:
+    state.x[j] += amount
+    if len(state.move):
+        state.move[j] += amount
 
 
 @inline
-def _eager_expect(parts: Any, A: Any, i: int) -> None:
+def _eager_expect(state: _EagerState, A: Any, i: int) -> None:
     pass
 
 
@@ -65,69 +71,88 @@ class Eager:
     operations = Operations(_eager_dot, _eager_get, _eager_coast, _eager_add, _eager_bump, _eager_expect)
 
     def __init__(self, start: NDArray[Any], beta: float) -> None:
-        self.parts = start.copy(), np.zeros(len(start) if beta else 0, start.dtype), beta
+        self.state = _EagerState(start.copy(), np.zeros(len(start) if beta else 0, start.dtype), beta)
 
     def read(self, steps: int) -> NDArray[Any]:
-        return self.parts[0].copy()
+        return self.state.x.copy()
+
+
+class _LazyState(NamedTuple):
+    coordinates: (
+        Any  # each has its resting place `rest`, the way `left` to it, and the step of last `contact`
+    )
+    powers: NDArray[np.float64]
+    gain: float  # 1 / (1 - beta)
 
 
 @inline
-def _lazy_get(parts: Any, step: int, j: int) -> Any:
-    own = row_of(parts[0], j, 3)
-    return own[0] - own[1] * decay(parts[1], step - int(own[2].real))
+def _lazy_get(state: _LazyState, step: int, j: int) -> Any:
+    own = state.coordinates[np.uint64(j)]
+    return own.rest - own.left * decay(state.powers, step - own.contact)
 
 
 @inline
-def _lazy_dot(parts: Any, step: int, A: Any, i: int) -> Any:
-    (row, count), total = rows.span(A, i), 0 * parts[0][0, 0]
+def _lazy_dot(state: _LazyState, step: int, A: Any, i: int) -> Any:
+    (row, count), total = rows.span(A, i), 0 * state.coordinates[0].rest
     for k in range(count):
         column, value = rows.entry(A, row, k)
-        total += value * _lazy_get(parts, step, column)
+        total += value * _lazy_get(state, step, column)
     return total
 
 
 @inline
-def _lazy_coast(parts: Any) -> None:
+def _lazy_coast(state: _LazyState) -> None:
     pass
 
 
 @inline
-def _lazy_bump(parts: Any, step: int, j: int, amount: Any) -> None:
-    own, total = row_of(parts[0], j, 3), amount * parts[2]
-    own[0] += total
-    own[1] = own[1] * decay(parts[1], step - int(own[2].real)) + total
-    own[2] = step
+def _lazy_bump(state: _LazyState, step: int, j: int, amount: Any) -> None:
+    own, total = state.coordinates[np.uint64(j)], amount * state.gain
+    own.rest += total
+    own.left = own.left * decay(state.powers, step - own.contact) + total
+    own.contact = step
 
 
 @inline
-def _lazy_add(parts: Any, step: int, A: Any, i: int, amount: Any) -> None:
+def _lazy_add(state: _LazyState, step: int, A: Any, i: int, amount: Any) -> None:
     row, count = rows.span(A, i)
     for k in range(count):
         column, value = rows.entry(A, row, k)
-        _lazy_bump(parts, step, column, amount * np.conj(value))
+        _lazy_bump(state, step, column, amount * np.conj(value))
 
 
 @inline
-def _lazy_expect(parts: Any, A: Any, i: int) -> None:
+def _lazy_expect(state: _LazyState, A: Any, i: int) -> None:
     row, count = rows.span(A, i)
     for k in range(count):
-        prefetch(row_of(parts[0], rows.entry(A, row, k)[0], 3), 1)
+        prefetch(row_of(state.coordinates, rows.entry(A, row, k)[0], 1), 0)
 
 
 class Lazy:
     operations = Operations(_lazy_dot, _lazy_get, _lazy_coast, _lazy_add, _lazy_bump, _lazy_expect)
 
     def __init__(self, start: NDArray[Any], beta: float, usual_gap: float) -> None:
-        state = np.column_stack([start, np.zeros((len(start), 2))])
-        self.parts = state, powers_of(beta, usual_gap), 1 / (1 - beta)
+        fields = [("rest", start.dtype), ("left", start.dtype), ("contact", np.int64)]
+        coordinates = np.zeros(len(start), np.dtype(fields, align=True))
+        coordinates["rest"] = start
+        self.state = _LazyState(coordinates, powers_of(beta, usual_gap), 1 / (1 - beta))
 
     def read(self, steps: int) -> NDArray[Any]:
-        (rest, coast, contact), powers = self.parts[0].T, np.append(self.parts[1], 0)
-        return rest - coast * powers[np.minimum(steps - contact.real.astype(int), len(powers) - 1)]
+        own, powers = self.state.coordinates, np.append(self.state.powers, 0)
+        return own["rest"] - own["left"] * powers[np.minimum(steps - own["contact"], len(powers) - 1)]
+
+
+class Kicks(NamedTuple):
+    """Stochastic momentum."""
+
+    weight: float  # n beta, or 0 without it
+    key: np.uint64
+    before: NDArray[Any]  # one number: the coordinate that the next step kicks, as it was a step ago
+    x: NDArray[Any]
 
 
 @inline
-def stochastic_kick(kicks: Any, step: int) -> tuple[int, Any]:
+def stochastic_kick(kicks: Kicks, step: int) -> tuple[int, Any]:
     """The coordinate that this step kicks, and by how much. Call it before the step moves x.
 
     The draws can be read ahead, so it is enough to remember the coordinate that the next step will kick.

@@ -10,13 +10,15 @@ from matplotlib.figure import Figure
 from gossip.core.errors import InputError, as_input_error, unknown
 from gossip.core.result import Result
 from gossip.core.table import Table
+from gossip.files.networks.specs import named_network
 from gossip.plots.curves import draw_curves
 from gossip.plots.networks import draw_network, draw_start_and_end
+from gossip.plots.values import draw_values
 from graphs.convert import as_network
 
 __all__ = ["plot"]
 
-_KINDS = ("steps", "seconds", "network")
+_KINDS = ("steps", "seconds", "network", "values")
 
 
 def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axes:
@@ -27,21 +29,26 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axe
         ax: Where to draw. By default a new pyplot figure.
         kind: `"steps"` (the default) or `"seconds"` for the error against that; a table shows the mean
             over its trials, and their range as a band. `"network"` colours a result's nodes by their
-            final values, on the scale of the initial ones.
+            final values, on the scale of the initial ones. `"values"` draws a line for each node, or for
+            each coefficient of a run that was recorded.
     """
     if kind not in (None, *_KINDS):
         raise InputError(unknown("kind of plot", kind, _KINDS))
     if not isinstance(result, Result | Table):
         with as_input_error("plot takes a result, a table or a network: "):
-            result = as_network(result)
+            result = as_network(named_network(result, 0))
     elif kind == "network" and (isinstance(result, Table) or result.job != "average"):
         raise InputError("only a single run of `average` has values to colour a network by")
+    if kind == "values" and not isinstance(result, Result):
+        raise InputError("only a single run has values that move")
     if ax is None:
         from matplotlib import pyplot
 
         ax = pyplot.figure(layout="constrained").add_subplot()
     if isinstance(result, Result) and kind == "network":
         draw_network(ax, result.inputs["net"], result.x, scale=result.inputs["values"])
+    elif isinstance(result, Result) and kind == "values":
+        draw_values(ax, result)
     elif isinstance(result, Result | Table):
         draw_curves(ax, result, "seconds" if kind == "seconds" else "steps")
     else:

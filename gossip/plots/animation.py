@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.animation import PillowWriter
 from matplotlib.figure import Figure
 
-from gossip.consensus.stepper import replay
+from gossip.consensus.stepwise.stepper import replay
 from gossip.core.result import Result
 from gossip.plots.curves import draw_curves
 from gossip.plots.networks import draw_network

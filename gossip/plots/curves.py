@@ -10,9 +10,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter
 
-from gossip.consensus import MPRG, PRG, PROTOCOLS
-from gossip.consensus.cost import QUICK_EDGES, predicted_rate
-from gossip.consensus.rates import Rates
+from gossip.consensus.analysis.cost import QUICK_EDGES
+from gossip.consensus.analysis.rates import Rates
+from gossip.consensus.protocols import BUILT_IN, MPRG, PRG
 from gossip.core.result import Result
 from gossip.core.specs import parse_method
 from gossip.core.table import Curve, Table, summarise
@@ -36,11 +36,12 @@ def _draw_slopes(ax: Axes, table: Table, lines: Sequence[Line2D]) -> None:
         return
     rates, segments, colours = Rates(network), [], []
     for row, line in zip(table.rows, lines, strict=True):
-        protocol, (end, error) = parse_method(row.method, PROTOCOLS), np.asarray(line.get_xydata())[-1]
+        protocol = parse_method(row.method, BUILT_IN) if row.method.partition(":")[0] in BUILT_IN else None
+        end, error = np.asarray(line.get_xydata())[-1]
         if (
             isinstance(protocol, PRG | MPRG)
             and row.converged == 1
-            and 0 < (rate := predicted_rate(protocol, rates)) < 1
+            and 0 < (rate := protocol.predicted_rate(rates)) < 1
         ):
             segments.append([(end, error), (end + np.log(0.01) / np.log(rate), error / 100)])
             colours.append(line.get_color())

@@ -5,18 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gossip.core.errors import InputError
 from gossip.core.jit import inline, kernel, prefetch, row_of
 from gossip.core.matrices import Matrix
 from gossip.core.rows import add, dot, fetch, fetch_span
 from gossip.sgd import losses
 from gossip.sgd.losses import HINGE, LOGISTIC, ROUNDED_HINGE, SQUARED, Floats, slope
-from gossip.sgd.norms import column_gram, squared_norms
+from gossip.sgd.norms import squared_norms
 from gossip.sgd.objective import Constants, Indices, Objective, batch_means
 
 _AHEAD = 6  # rows
 _POWER_MARGIN = 1.1
-_MOST_EIGEN_COLUMNS = 5000
 
 
 class Terms(NamedTuple):
@@ -138,26 +136,3 @@ class LinearModel(Objective):
         return Constants(
             self.curvature * spectral + self.l2, self.curvature * bound + self.l2, np.sqrt(spectral) + self.l2
         )
-
-    def optimum(self, reference: Floats | None) -> tuple[Floats, float]:
-        from gossip.sgd.audit import polish
-
-        if self.loss != SQUARED or self.X.shape[1] > _MOST_EIGEN_COLUMNS:
-            if self.terms.one or not self.l2:
-                raise InputError(
-                    "here the step for a target needs strong convexity: l2 > 0, and no intercept"
-                )
-            return polish(self, self.start, 10_000)[0], self.l2
-        size = self.X.shape[1] + int(self.terms.one)
-        hessian = column_gram(self.X, np.sqrt(self.weights), self.terms.one, np.arange(self.n)) / self.n
-        hessian = (hessian + np.diag(self.penalty_gradient(np.ones_like(self.start))))[:size, :size]
-        # Iterates never leave the range of the Hessian, so its least positive eigenvalue is what counts.
-        values, vectors = np.linalg.eigh(hessian)
-        if not (kept := values > 1e-13 * values[-1]).any():
-            raise InputError("the step for a target needs strong convexity, and X is zero")
-        best, values, vectors = self.start.copy(), values[kept], vectors[:, kept]
-        for _ in range(2):  # the second round removes the rounding of the first
-            best[:size] -= vectors @ (
-                self.derivatives(best, self.predictions(best))[0][:size] @ vectors / values
-            )
-        return best, float(values[0])

@@ -37,10 +37,6 @@ class Objective(ABC):
     @abstractmethod
     def constants(self, batches: Indices, norms: str) -> Constants: ...
 
-    @abstractmethod
-    def optimum(self, reference: Floats | None) -> tuple[Floats, float]:
-        """The minimiser and the strong convexity, on which the papers' step for a target rests."""
-
     def gradient_norms(self, x: Floats) -> Floats:
         return np.array([np.linalg.norm(self.gradient(x, term)) for term in np.arange(self.n)[:, None]])
 
@@ -76,8 +72,3 @@ class FiniteSum(Objective):
         return Constants(
             means, means, None if self._lipschitz is None else batch_means(self._lipschitz, batches)
         )
-
-    def optimum(self, reference: Floats | None) -> tuple[Floats, float]:
-        if reference is None or not self.convexity:
-            raise InputError("the step for a target needs the minimiser as `reference`, and `convexity`")
-        return reference, self.convexity

@@ -14,8 +14,8 @@ from gossip.sgd.losses import Floats
 from gossip.sgd.methods import SRG, SRGPlus
 from gossip.sgd.model import LinearModel, Terms, row_slope
 from gossip.sgd.objective import Indices, Objective
+from gossip.sgd.optimizers import Compiled, Direction, Iterate, move_intercept
 from gossip.sgd.stores import Scaled, scaled_coast, scaled_dot, scaled_push
-from gossip.sgd.walkers import Compiled, Direction, move_intercept
 
 _FAN = 8  # children of a node in the sum tree: one cache line
 _AHEAD = 6
@@ -30,6 +30,13 @@ class Table(NamedTuple):
     fixed: Floats  # the chances of the part that does not adapt
     theta: float
     key: np.uint64
+
+
+class _Keys(NamedTuple):
+    coin: np.uint64
+    rows: np.uint64
+    coupling: np.uint64
+    excess: np.uint64
 
 
 class Draws:
@@ -47,7 +54,7 @@ class Draws:
         # In the maximal coupling the uniform row j also makes the step, with chance min(1, n v_j). If it
         # does not, the step's row comes from what v has in excess of the uniform distribution.
         self._excess = alias_table(shares(np.maximum(fixed - 1 / n, 0)))
-        self._keys = tuple(stream_key(seed, name) for name in ("coin", "rows", "coupling", "excess"))
+        self._keys = _Keys(*(stream_key(seed, name) for name in _Keys._fields))
 
     def pairs(self, first: int, count: int) -> Indices:
         """For each step (i, j): row i makes the step and row j refreshes the table, or both FROM_TABLE."""
@@ -56,14 +63,14 @@ class Draws:
 
 
 @kernel
-def _fill_pairs(out: Indices, first: int, table: Table, excess: NDArray[Any], keys: Any) -> None:
+def _fill_pairs(out: Indices, first: int, table: Table, excess: NDArray[Any], keys: _Keys) -> None:
     n = len(table.fixed)
     for place in range(len(out)):
         step = first + place
-        i = j = int(np.int64(below(keys[1], step, n)))
-        if fraction(keys[2], step) >= n * table.fixed[j] * (1 + 1e-15):
-            i = weighted(keys[3], step, excess)
-        refresh = fraction(keys[0], step) < table.theta
+        i = j = int(np.int64(below(keys.rows, step, n)))
+        if fraction(keys.coupling, step) >= n * table.fixed[j] * (1 + 1e-15):
+            i = weighted(keys.excess, step, excess)
+        refresh = fraction(keys.coin, step) < table.theta
         out[place, 0], out[place, 1] = i if refresh else FROM_TABLE, j if refresh else FROM_TABLE
 
 
@@ -133,31 +140,29 @@ def by_table(objective: Objective, draws: Draws) -> Direction:
     return direction
 
 
+class _Problem(NamedTuple):
+    terms: Terms
+    squares: Floats  # of the rows
+    l2: float
+    table: Table
+    norm: Floats  # one number: |x|^2
+
+
 class CompiledSRG(Compiled):
     def __init__(self, model: LinearModel, draws: Draws, summing: bool) -> None:
         super().__init__(model, Scaled(model.X.shape[1], summing))
-        self.draws, self._length = draws, np.zeros(1)
+        self.draws = draws
+        self._problem = _Problem(model.terms, model.X.squares, model.l2, draws.table, np.zeros(1))
 
     def take(self, first: int, sizes: Floats) -> None:
-        model, pairs = self.model, self.draws.pairs(first, len(sizes))
-        state = self.store.parts, self.intercept, self._length
-        _descend(model.terms, model.X.squares, model.l2, state, self.draws.table, pairs, first, sizes)
+        _descend(self._problem, self.iterate, self.draws.pairs(first, len(sizes)), first, sizes)
 
 
 @kernel
-def _descend(
-    terms: Terms,
-    squares: Floats,
-    l2: float,
-    state: Any,
-    table: Table,
-    pairs: Indices,
-    first: int,
-    sizes: Floats,
-) -> None:
+def _descend(problem: _Problem, iterate: Iterate, pairs: Indices, first: int, sizes: Floats) -> None:
     """A gradient's norm needs |x|^2. That follows each step in O(1), and is summed afresh now and then."""
-    (parts, intercept, length), X, n = state, terms.X, len(squares)
-    columns = parts[0].shape[1]
+    (terms, squares, l2, table, length), x, intercept = problem, iterate.coefficients, iterate.intercept[0]
+    X, n, columns = terms.X, len(squares), len(x.u)
     for turn in range(len(sizes)):
         soon = pairs[min(turn + _AHEAD, len(sizes) - 1), 0]
         if soon != FROM_TABLE:
@@ -166,22 +171,22 @@ def _descend(
         if (first + turn) % (columns + 1024) == 0:
             length[0] = 0.0
             for column in range(columns):
-                length[0] += (parts[1][0] * parts[0][0, column]) ** 2
+                length[0] += (x.factors[0].sigma * x.u[column]) ** 2
         i, j = pairs[turn, 0], pairs[turn, 1]
         if i == FROM_TABLE:
             i = draw(table, first + turn)
             fetch(X, i)
             _fetch_records(terms, squares, table, i)
-        product = scaled_dot(parts, X, i)
-        slope, gain = row_slope(terms, i, product + intercept[0]), sizes[turn] / (n * chance(table, i))
+        product = scaled_dot(x, X, i)
+        slope, gain = row_slope(terms, i, product + intercept.value), sizes[turn] / (n * chance(table, i))
         if j != FROM_TABLE:
-            other = product if i == j else scaled_dot(parts, X, j)
-            own = slope if i == j else row_slope(terms, j, other + intercept[0])
+            other = product if i == j else scaled_dot(x, X, j)
+            own = slope if i == j else row_slope(terms, j, other + intercept.value)
             square = own * (own * (squares[j] + terms.one) + 2 * l2 * other) + l2 * l2 * length[0]
             refresh(table, j, math.sqrt(max(square, 0.0)))
         keep, amount = 1 - gain * l2, -gain * slope
-        scaled_coast(parts, gain * l2)
-        scaled_push(parts, X, i, amount)
+        scaled_coast(x, gain * l2)
+        scaled_push(x, X, i, amount)
         move_intercept(intercept, 0.0, terms.one * amount)
         length[0] = keep * (keep * length[0] + 2 * amount * product) + amount * amount * squares[i]
 

@@ -1,4 +1,4 @@
-"""A method at work on an objective: its walker, its step sizes, its averaging and its error."""
+"""A method at work on an objective: its optimizer, its step sizes, its averaging and its error."""
 
 import math
 from collections.abc import Callable
@@ -13,11 +13,11 @@ from gossip.sgd.losses import Floats
 from gossip.sgd.methods import SGD, SRG, Batched, Descent
 from gossip.sgd.model import LinearModel
 from gossip.sgd.objective import Objective
+from gossip.sgd.optimizers import CompiledBatches, Optimizer, Stepwise, by_batches, by_gradient_norms
 from gossip.sgd.sampling import Batches
 from gossip.sgd.srg import CompiledSRG, Draws, by_table
 from gossip.sgd.steps import choose_steps
-from gossip.sgd.stores import Journal, Plain, Scaled, Store
-from gossip.sgd.walkers import CompiledBatches, Stepwise, Walker, by_batches, by_gradient_norms
+from gossip.sgd.stores import Deferred, Plain, Scaled, Store
 
 Measure = Callable[[Floats, int, float], float]  # the error, from the answer, the steps and the tolerance
 
@@ -48,7 +48,7 @@ class Plan:
             return self.steps.guaranteed
         return max(500 * self.steps_a_pass, int(rows / self.rows_a_step), 10_000)
 
-    def walker(self, objective: Objective) -> Walker:
+    def optimizer(self, objective: Objective) -> Optimizer:
         summing = self.average != "none"
         if isinstance(self.method, SRG):
             draws = Draws(self.method, objective, self.seed)
@@ -69,40 +69,44 @@ class Plan:
         if entries >= max(WORTH_A_THREAD, 8 * columns):
             return None
         if self.beta:
-            return Plain(columns, self.beta) if columns < 50 * entries else Journal(columns, self.beta)
+            return Plain(columns, self.beta) if columns < 50 * entries else Deferred(columns, self.beta)
         shrink = (
             model.l2 * self.steps.sizes(model.n, 1)[0]
         )  # a strong penalty makes Scaled start afresh often
-        return Scaled(columns, summing) if shrink * columns < 200 * entries else Journal(columns, 0.0)
+        return Scaled(columns, summing) if shrink * columns < 200 * entries else Deferred(columns, 0.0)
 
 
 class Fit(Stepper):
     """One model. The tail that it averages starts at the last power of two within half the steps."""
 
     def __init__(
-        self, plan: Plan, walker: Walker, measure: Measure, cheap_checks: bool, hint: str = ""
+        self, plan: Plan, optimizer: Optimizer, measure: Measure, cheap_checks: bool, hint: str = ""
     ) -> None:
-        self.plan, self.walker, self._measure, self._hint = plan, walker, measure, hint
+        self.plan, self.optimizer, self._measure, self._hint = plan, optimizer, measure, hint
         self._cheap_checks, self.steps = cheap_checks, 0
         self.epoch = 16 if cheap_checks else plan.steps_a_pass
-        self._earlier_sum, self._earlier_count, self._summed = 0 * walker.read()[0], 0, 0
-        walker.take(0, np.empty(0))  # compile now, outside the timed run
+        self._earlier_sum, self._earlier_count, self._summed = 0 * optimizer.read()[0], 0, 0
+        optimizer.take(0, np.empty(0))  # compile now, outside the timed run
 
     def advance(self, first: int, count: int) -> None:
-        walker, stop = self.walker, first + count
+        optimizer, stop = self.optimizer, first + count
         with np.errstate(all="ignore"):  # a run may diverge
             while self.steps < stop:
                 power = 1 << self.steps.bit_length()
-                take = min(stop, power, self.steps + walker.most) - self.steps
-                walker.take(self.steps, self.plan.steps.sizes(self.steps, take))
+                take = min(stop, power, self.steps + optimizer.most) - self.steps
+                optimizer.take(self.steps, self.plan.steps.sizes(self.steps, take))
                 self.steps, self._summed = self.steps + take, self._summed + take
                 if self.steps == power and self.plan.average == "tail":
-                    self._earlier_sum, self._earlier_count, self._summed = walker.read()[1], self._summed, 0
-                    walker.clear_sum()
+                    self._earlier_sum, self._earlier_count, self._summed = (
+                        optimizer.read()[1],
+                        self._summed,
+                        0,
+                    )
+                    optimizer.clear_sum()
 
     def answer(self) -> Floats:
         with np.errstate(all="ignore"):
-            x, total = self.walker.read()
+            x, total = self.optimizer.read()
             if self.plan.average == "none" or self.steps == 0:
                 return x
             return (self._earlier_sum + total) / (self._earlier_count + self._summed)
@@ -138,11 +142,11 @@ class Fits(Stepper):
         self._errors: dict[Fit, float] = {}
 
     def add(self, model: LinearModel, measure: Measure, cheap_checks: bool, hint: str) -> None:
-        self.fits.append(Fit(self.plan, self.walker(model), measure, cheap_checks, hint))
+        self.fits.append(Fit(self.plan, self.optimizer(model), measure, cheap_checks, hint))
         self._active.append(self.fits[-1])
 
-    def walker(self, model: LinearModel) -> Walker:
-        return self.plan.walker(model)
+    def optimizer(self, model: LinearModel) -> Optimizer:
+        return self.plan.optimizer(model)
 
     def advance(self, first: int, count: int) -> None:
         for fit in self._active:

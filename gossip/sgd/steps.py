@@ -9,6 +9,7 @@ from gossip.core.errors import InputError
 from gossip.sgd.losses import Floats
 from gossip.sgd.methods import SGD, SRG, Batched, Descent, SRGPlus
 from gossip.sgd.objective import Objective
+from gossip.sgd.optimum import optimum
 from gossip.sgd.sampling import Batches
 
 
@@ -71,7 +72,7 @@ def _for_target(
     eps: float, bias: float, objective: Objective, batches: Batches, reference: Floats | None
 ) -> Steps:
     """Corollary 3.2 of Needell, Srebro and Ward, with the slips that docs/sgd.md lists corrected."""
-    best, mu = objective.optimum(reference)
+    best, mu = optimum(objective, reference)
     d = len(batches.rows)
     smoothness, bound = (each * batches.fractions * d for each in batches.constants[:2])
     gradients = (objective.gradient(best, batches.rows_of(t)) * d / objective.n for t in range(d))

@@ -3,22 +3,29 @@
     v <- beta v - c x + (rows of X),    x <- x + v,    sum <- sum + x.
 
 Each has `dot` (a row times x), `coast` (the step without any rows) and `push` (add a row to that step).
-`Scaled` and `Journal` touch only the row's columns, so that a sparse step costs its entries.
+`Scaled` and `Deferred` touch only the row's columns, so that a sparse step costs its entries.
 """
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gossip.core import rows
 from gossip.core.jit import inline, kernel, row_of
 from gossip.sgd.losses import Floats
 
 
+class Operations(NamedTuple):
+    dot: Any  # (state, X, i)
+    coast: Any  # (state, c)
+    push: Any  # (state, X, i, amount)
+
+
 class Store(ABC):
-    parts: tuple[Any, ...]
-    operations: ClassVar[tuple[Any, Any, Any]]
+    state: Any  # what the operations take
+    operations: ClassVar[Operations]
 
     @abstractmethod
     def read(self) -> tuple[Floats, Floats]:
@@ -28,105 +35,137 @@ class Store(ABC):
     def clear_sum(self) -> None: ...
 
 
-@inline
-def scaled_dot(parts: Any, X: Any, i: int) -> float:
-    return parts[1][0] * rows.dot(X, i, row_of(parts[0], 0, 1))
+def scalars(**values: float) -> Any:
+    """Named numbers that a kernel can change, as the one record of an array."""
+    return np.array([tuple(values.values())], [(name, float) for name in values])
+
+
+class ScaledState(NamedTuple):
+    u: Floats
+    base: Floats
+    factors: Any  # sigma and tau
+    summing: bool
 
 
 @inline
-def scaled_coast(parts: Any, c: float) -> None:
-    vectors, factors, summing = parts
-    factors[0] *= 1 - c
-    if not 1e-6 < abs(factors[0]) < 1e6:  # the sum would lose too many digits
-        for column in range(vectors.shape[1]):
-            vectors[1, column] += factors[1] * vectors[0, column]
-            vectors[0, column] *= factors[0]
-        factors[0], factors[1] = 1.0, 0.0
-    factors[1] += factors[0] * summing
+def scaled_dot(state: ScaledState, X: Any, i: int) -> float:
+    return state.factors[0].sigma * rows.dot(X, i, row_of(state.u, 0, 1))
 
 
 @inline
-def scaled_push(parts: Any, X: Any, i: int, amount: float) -> None:
-    vectors, factors, summing = parts
-    scaled = amount / factors[0]
-    rows.add(X, i, scaled, row_of(vectors, 0, 1))
-    if summing:
-        rows.add(X, i, amount - factors[1] * scaled, row_of(vectors, 1, vectors.shape[1]))
+def scaled_coast(state: ScaledState, c: float) -> None:
+    factors = state.factors[0]
+    factors.sigma *= 1 - c
+    if not 1e-6 < abs(factors.sigma) < 1e6:  # the sum would lose too many digits
+        for column in range(len(state.u)):
+            state.base[column] += factors.tau * state.u[column]
+            state.u[column] *= factors.sigma
+        factors.sigma, factors.tau = 1.0, 0.0
+    factors.tau += factors.sigma * state.summing
+
+
+@inline
+def scaled_push(state: ScaledState, X: Any, i: int, amount: float) -> None:
+    factors = state.factors[0]
+    scaled = amount / factors.sigma
+    rows.add(X, i, scaled, row_of(state.u, 0, 1))
+    if state.summing:
+        rows.add(X, i, amount - factors.tau * scaled, row_of(state.base, 0, 1))
 
 
 class Scaled(Store):
     """Without momentum: x = sigma u and sum = base + tau u, so the penalty changes two numbers."""
 
-    operations = scaled_dot, scaled_coast, scaled_push
+    operations = Operations(scaled_dot, scaled_coast, scaled_push)
 
     def __init__(self, columns: int, summing: bool) -> None:
-        self.parts = np.zeros((2, columns)), np.array([1.0, 0.0]), summing
+        self.state = ScaledState(np.zeros(columns), np.zeros(columns), scalars(sigma=1, tau=0), summing)
 
     def read(self) -> tuple[Floats, Floats]:
-        (u, base), (sigma, tau), _ = self.parts
-        return sigma * u, base + tau * u
+        u, base, factors, _ = self.state
+        return factors["sigma"] * u, base + factors["tau"] * u
 
     def clear_sum(self) -> None:
-        self.parts[0][1] = self.parts[1][1] = 0
+        self.state.base[:] = self.state.factors["tau"] = 0
+
+
+class _PlainState(NamedTuple):
+    x: Floats
+    v: Floats
+    sum: Floats
+    beta: float
 
 
 @inline
-def _plain_dot(parts: Any, X: Any, i: int) -> float:
-    return rows.dot(X, i, row_of(parts[0], 0, 1))
+def _plain_dot(state: _PlainState, X: Any, i: int) -> float:
+    return rows.dot(X, i, row_of(state.x, 0, 1))
 
 
 @inline
-def _plain_coast(parts: Any, c: float) -> None:
-    (vectors, beta), columns = parts, parts[0].shape[1]
-    x, v, total = row_of(vectors, 0, columns), row_of(vectors, 1, columns), row_of(vectors, 2, columns)
-    for column in range(columns):
-        v[column] = beta * v[column] - c * x[column]
+def _plain_coast(state: _PlainState, c: float) -> None:
+    x, v, total = row_of(state.x, 0, 1), row_of(state.v, 0, 1), row_of(state.sum, 0, 1)
+    for column in range(len(state.x)):
+        v[column] = state.beta * v[column] - c * x[column]
         x[column] += v[column]
         total[column] += x[column]
 
 
 @inline
-def _plain_push(parts: Any, X: Any, i: int, amount: float) -> None:
-    for which in range(3):
-        rows.add(X, i, amount, row_of(parts[0], which, parts[0].shape[1]))
+def _plain_push(state: _PlainState, X: Any, i: int, amount: float) -> None:
+    for vector in (state.x, state.v, state.sum):
+        rows.add(X, i, amount, row_of(vector, 0, 1))
 
 
 class Plain(Store):
     """The three vectors as they are, for momentum on rows that touch much of them anyway."""
 
-    operations = _plain_dot, _plain_coast, _plain_push
+    operations = Operations(_plain_dot, _plain_coast, _plain_push)
 
     def __init__(self, columns: int, beta: float) -> None:
-        self.parts = np.zeros((3, columns)), beta
+        self.state = _PlainState(np.zeros(columns), np.zeros(columns), np.zeros(columns), beta)
 
     def read(self) -> tuple[Floats, Floats]:
-        return self.parts[0][0].copy(), self.parts[0][2].copy()
+        return self.state.x.copy(), self.state.sum.copy()
 
     def clear_sum(self) -> None:
-        self.parts[0][2] = 0
+        self.state.sum[:] = 0
+
+
+_COLUMN = np.dtype([("x", float), ("v", float), ("sum", float), ("step", np.int64)], align=True)
+# The matrix that takes an idle column's (x, v) to its (x, v, gain in the sum) at the step `end`. The
+# entry xv is what v adds to x.
+_JUMP = np.dtype(
+    [*((name, float) for name in ("xx", "xv", "vx", "vv", "sx", "sv")), ("end", np.int64), ("unused", float)],
+    align=True,
+)
+
+
+class _DeferredState(NamedTuple):
+    columns: Any
+    jumps: Any  # one from each recent step
+    now: NDArray[np.int64]  # one number: the steps since all columns were last brought up to date
+    beta: float
 
 
 @inline
-def _caught_up(parts: Any, column: int) -> Any:
-    """The column's (x, v, sum, step), brought to the present."""
-    own, now = row_of(parts[0], column, 4), parts[2][0]
-    while own[3] < now:
-        jump = row_of(parts[1], int(own[3]), 8)
-        if jump[6] < now:  # join it to the next, which halves the path for whoever comes later
-            then = row_of(parts[1], int(jump[6]), 8)
-            for source in range(2):
-                x, v = jump[source], jump[2 + source]
-                jump[source], jump[2 + source] = (
-                    _flushed(then[0] * x + then[1] * v),
-                    _flushed(then[2] * x + then[3] * v),
-                )
-                jump[4 + source] += then[4] * x + then[5] * v
-            jump[6] = then[6]
-        x, v = own[0], own[1]
-        own[0], own[1] = _flushed(jump[0] * x + jump[1] * v), _flushed(jump[2] * x + jump[3] * v)
-        own[2] += jump[4] * x + jump[5] * v
-        own[3] = jump[6]
+def _caught_up(state: _DeferredState, column: int) -> Any:
+    own, now = state.columns[np.uint64(column)], state.now[0]
+    while own.step < now:
+        jump = state.jumps[np.uint64(own.step)]
+        if jump.end < now:  # join it to the next, which halves the path for whoever comes later
+            then = state.jumps[np.uint64(jump.end)]
+            jump.xx, jump.vx, jump.sx = _moved(then, jump.xx, jump.vx, jump.sx)
+            jump.xv, jump.vv, jump.sv = _moved(then, jump.xv, jump.vv, jump.sv)
+            jump.end = then.end
+        own.x, own.v, own.sum = _moved(jump, own.x, own.v, own.sum)
+        own.step = jump.end
     return own
+
+
+@inline
+def _moved(jump: Any, x: float, v: float, total: float) -> tuple[float, float, float]:
+    gain = jump.sx * x + jump.sv * v
+    return _flushed(jump.xx * x + jump.xv * v), _flushed(jump.vx * x + jump.vv * v), total + gain
 
 
 @inline
@@ -135,62 +174,62 @@ def _flushed(number: float) -> float:
 
 
 @inline
-def _restart(parts: Any) -> None:
-    for column in range(len(parts[0])):
-        _caught_up(parts, column)[3] = 0
-    parts[2][0] = 0
+def _restart(state: _DeferredState) -> None:
+    for column in range(len(state.columns)):
+        _caught_up(state, column).step = 0
+    state.now[0] = 0
 
 
 @kernel
-def _settle(parts: Any) -> None:
-    _restart(parts)
+def _settle(state: _DeferredState) -> None:
+    _restart(state)
 
 
 @inline
-def _journal_dot(parts: Any, X: Any, i: int) -> float:
+def _deferred_dot(state: _DeferredState, X: Any, i: int) -> float:
     (row, count), total = rows.span(X, i), 0.0
     for k in range(count):
         column, value = rows.entry(X, row, k)
-        total += value * _caught_up(parts, column)[0]
+        total += value * _caught_up(state, column).x
     return total
 
 
 @inline
-def _journal_coast(parts: Any, c: float) -> None:
-    _, journal, now, beta = parts
-    if now[0] == len(journal):
-        _restart(parts)
-    jump = row_of(journal, now[0], 8)
-    now[0] += 1
-    jump[0], jump[1], jump[2], jump[3], jump[4], jump[5], jump[6] = 1 - c, beta, -c, beta, 1 - c, beta, now[0]
+def _deferred_coast(state: _DeferredState, c: float) -> None:
+    if state.now[0] == len(state.jumps):
+        _restart(state)
+    jump = state.jumps[state.now[0]]
+    state.now[0] += 1
+    jump.xx, jump.vx, jump.sx, jump.end = 1 - c, -c, 1 - c, state.now[0]
+    jump.xv = jump.vv = jump.sv = state.beta
 
 
 @inline
-def _journal_push(parts: Any, X: Any, i: int, amount: float) -> None:
+def _deferred_push(state: _DeferredState, X: Any, i: int, amount: float) -> None:
     row, count = rows.span(X, i)
     for k in range(count):
         column, value = rows.entry(X, row, k)
-        own = _caught_up(parts, column)
-        for which in range(3):
-            own[which] += amount * value
+        own = _caught_up(state, column)
+        own.x, own.v, own.sum = own.x + amount * value, own.v + amount * value, own.sum + amount * value
 
 
-class Journal(Store):
+class Deferred(Store):
     """Momentum on sparse rows. The penalty differs from step to step, so powers of beta cannot catch up.
 
-    Instead a journal has, for each recent step, the 3 x 2 matrix that takes an idle column's (x, v) to its
-    (x, v, gain in the sum) at some later step. Columns follow these jumps, and join them as they go.
+    Instead each recent step has a jump to some later one. A column is updated only when a row meets it: it
+    follows the jumps to the present, and joins them as it goes.
     """
 
-    operations = _journal_dot, _journal_coast, _journal_push
+    operations = Operations(_deferred_dot, _deferred_coast, _deferred_push)
 
     def __init__(self, columns: int, beta: float) -> None:
-        self.parts = np.zeros((columns, 4)), np.empty((columns // 4 + 1, 8)), np.zeros(1, np.int64), beta
+        jumps = np.empty(columns // 4 + 1, _JUMP)
+        self.state = _DeferredState(np.zeros(columns, _COLUMN), jumps, np.zeros(1, np.int64), beta)
 
     def read(self) -> tuple[Floats, Floats]:
-        _settle(self.parts)
-        return self.parts[0][:, 0].copy(), self.parts[0][:, 2].copy()
+        _settle(self.state)
+        return self.state.columns["x"].copy(), self.state.columns["sum"].copy()
 
     def clear_sum(self) -> None:
-        _settle(self.parts)
-        self.parts[0][:, 2] = 0
+        _settle(self.state)
+        self.state.columns["sum"] = 0

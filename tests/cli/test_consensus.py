@@ -137,3 +137,23 @@ def test_the_smallest_networks(cli, monkeypatch, tmp_path, graph, words):
     command, *options = words.split()
     assert cli(command, graph, *options).status == 0
     assert all((tmp_path / word).exists() for word in options if "." in word)
+
+
+@pytest.mark.parametrize("command", ["", "average", "graph", "solve", "fit", "reproduce", "methods"])
+def test_flags_show_no_type(cli, command):
+    shown = cli(*command.split(), "--help").out
+    assert ("--help" in shown, "bool" in shown.lower()) == (True, False)
+
+
+def test_methods_explains_one(cli):
+    shown = cli("methods", "mprg").out
+    assert all(part in shown for part in ("default 0.4", "def coast(", "def mprg("))
+    assert "kaczmarz" not in shown
+    assert "Did you mean 'mprg'" in cli("methods", "mprgg").err
+
+
+def test_a_spec_or_a_path_serves_as_a_network(write):
+    path = write("a,b\nb,c\n")
+    assert gossip.rate(path) == gossip.rate(str(path)) == gossip.rate("line:3") == gossip.rate(graphs.line(3))
+    assert gossip.average(path, {"a": 1, "b": 2, "c": 6}).mean == 3
+    assert gossip.plot("grid:2x2").has_data()

@@ -3,7 +3,7 @@ import signal
 
 import pytest
 
-from gossip.cluster.crew import Crew, keeping_actors
+from gossip.cluster.pool import ActorPool, keeping_actors
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -16,11 +16,11 @@ def _shared_actors():
 @pytest.fixture
 def kill(monkeypatch):
     """A function that kills the process of the last actor of the run in progress."""
-    crews, load = [], Crew.load
+    pools, load = [], ActorPool.load
 
-    def noting(crew, guests):
-        load(crew, guests)
-        crews.append(crew)
+    def noting(pool, workers):
+        load(pool, workers)
+        pools.append(pool)
 
-    monkeypatch.setattr(Crew, "load", noting)
-    return lambda: os.kill(crews[-1].homes[-1][1], signal.SIGKILL)
+    monkeypatch.setattr(ActorPool, "load", noting)
+    return lambda: os.kill(pools[-1].homes[-1][1], signal.SIGKILL)

@@ -9,6 +9,7 @@ import gossip
 import graphs
 from gossip.cluster.nodes import RayConsensus
 from gossip.core.watch import Watcher, watching
+from tests.consensus.test_own_protocols import bold, clipped, loudest, raises
 
 NETWORKS = {"cycle": graphs.cycle(7), "star": graphs.star(6), "rgg": graphs.random_geometric(7, seed=0)}
 
@@ -149,3 +150,29 @@ def test_a_comparison_survives_a_killed_actor(kill):
 def test_impossible_requests_are_refused_with_the_remedy(n, options, cause):
     with pytest.raises(gossip.InputError, match=cause):
         gossip.average(graphs.cycle(n), **options)
+
+
+def test_a_users_protocols_and_their_recording_give_the_local_result():
+    values = 100 * np.random.default_rng(0).random(7)
+    for method in (clipped(limit=5), loudest, bold):
+        remote = both(NETWORKS["rgg"], values, 3, method=method, record=20)
+        local = gossip.average(**remote.inputs)
+        assert remote.converged
+        np.testing.assert_equal((remote.history.x, remote.state), (local.history.x, local.state))
+
+
+def test_one_from_a_notebook_cell_runs_in_python_on_actors_and_in_their_trials():
+    cell = {"__name__": "__main__"}
+    exec(
+        "import gossip, statistics\n@gossip.pairwise\n"
+        "def cell(a, b): a.value = b.value = statistics.fmean([a.value, b.value])",
+        cell,
+    )
+    assert both(NETWORKS["cycle"], method=cell["cell"], faults="fail=0.1").converged
+    options = dict(methods=[cell["cell"], "prg"], trials=2, seed=0, engine="ray", workers=2)
+    assert gossip.compare(gossip.average, NETWORKS["cycle"], **options).rows[1].speedup == 1
+
+
+def test_an_exception_on_an_actor_points_at_the_users_line():
+    with pytest.raises(gossip.InputError, match=r"(?s)step 777.*line \d+: ValueError"):
+        gossip.average("cycle:30", None, gossip.pairwise(raises), engine="ray", workers=2)

@@ -7,7 +7,7 @@ import pytest
 
 import graphs
 from gossip import ConvergenceWarning, InputError, average
-from gossip.consensus.stepper import replay
+from gossip.consensus.stepwise.stepper import replay
 
 KEEPERS = ["prg", "mprg", "smprg:conserve=true"]
 ABC = graphs.Network([(0, 1), (1, 2)], labels="abc")
@@ -110,7 +110,7 @@ def test_the_step_limit_warns_unless_a_fixed_count_was_asked_for():
     ("arguments", "cause"),
     [
         ({"net": graphs.Network([(0, 1), (1, 2), (3, 4)], 6)}, "3 components, of sizes 3, 2, 1"),
-        ({"net": "cycle:5"}, "expected a Network"),
+        ({"net": 5}, "expected a Network"),
         ({"values": [1, math.nan, 2]}, "node 'b' has nan"),
         ({"values": [1, 2, math.inf]}, "node 'c' has inf"),
         ({"values": [1, 2]}, "3 nodes"),

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import graphs
 from gossip import MPRG, SMPRG
-from gossip.consensus.block import Block, share_out
-from gossip.consensus.stepper import Consensus
+from gossip.consensus.stepwise.block import Block, share_out
+from gossip.consensus.stepwise.stepper import Consensus, Problem
 
 NETWORKS = [graphs.cycle(9), graphs.star(6), graphs.complete(7), graphs.grid(70, 70)]
 
@@ -20,17 +20,14 @@ NETWORKS = [graphs.cycle(9), graphs.star(6), graphs.complete(7), graphs.grid(70,
 )
 def test_any_cut_and_any_order_of_delivery_give_the_same_rows(net, method, count, seed):
     rng, steps = np.random.default_rng(seed), 2000
-    whole = Consensus(method.resolve(net), net, rng.random(net.n_nodes), seed)
-    shares = list(share_out(net.edges, whole.links, rng.permutation(net.n_nodes) % count))
-    blocks = [
-        Block(whole.rule, 1, whole.draws, whole.state[nodes], len(peers), *edges)
-        for nodes, peers, *edges in shares
-    ]
+    whole = Consensus(Problem(method.resolve(net), net, rng.random(net.n_nodes), seed))
+    shares = list(share_out(net.edges, whole.state, whole.links, rng.permutation(net.n_nodes) % count))
+    blocks = [Block(whole.dynamics, whole.frame.gauge, whole.draws, share) for share in shares]
     reached, under_way = [0] * count, []
     for _ in range(100_000):
         turn = rng.integers(count)
         reached[turn] += blocks[turn].work(reached[turn], min(int(rng.integers(1500)), steps - reached[turn]))
-        under_way += [(shares[turn][1][peer], message) for peer, message in blocks[turn].post()]
+        under_way += [(shares[turn].neighbours[peer], message) for peer, message in blocks[turn].post()]
         if under_way:
             addressee, message = under_way.pop(rng.integers(len(under_way)))
             blocks[addressee].receive([message])

@@ -6,8 +6,7 @@ from hypothesis import strategies as st
 
 import gossip
 import graphs
-from gossip.consensus.cost import predicted_rate
-from gossip.consensus.rates import Rates
+from gossip.consensus.analysis.rates import Rates
 
 
 @pytest.mark.parametrize(
@@ -61,7 +60,7 @@ def test_the_slope_of_the_mean_of_many_runs():
 )
 def test_the_estimate_is_marked_and_near_the_exact_rate(net, monkeypatch):
     exact = gossip.rate(net)
-    monkeypatch.setattr("gossip.consensus.rates.EXACT_NODES", 10)
+    monkeypatch.setattr("gossip.consensus.analysis.rates.EXACT_NODES", 10)
     estimate = gossip.rate(net)
     assert (exact.exact, estimate.exact, "estimate" in repr(estimate)) == (True, False, True)
     lowest = 0.4 if net.degrees().min() == 1 else 0.7  # it is pessimistic about a hub's leaves
@@ -112,4 +111,4 @@ def test_the_rate_of_accelerated_against_the_brute_force_operator(n, seed):
         step = np.vstack([y - move, np.hstack([0 * one, b * one]) + (1 - b) * y - g * move])
         operator += np.kron(step, step) / net.n_edges
     expected = np.abs(np.linalg.eigvals(operator)).max()
-    assert predicted_rate(method, Rates(net)) == pytest.approx(expected, rel=1e-3)
+    assert method.predicted_rate(Rates(net)) == pytest.approx(expected, rel=1e-3)

@@ -5,7 +5,7 @@ import pytest
 
 import gossip
 import graphs
-from gossip.core.loop import Reading, Stepper, run
+from gossip.core.loop import Reading, Run, Stepper, run
 from gossip.core.watch import Watcher, watching
 
 
@@ -30,7 +30,7 @@ class Decay(Stepper):
 
 @pytest.mark.parametrize("rate", [1e-2, 1e-5, 1e-12])
 def test_the_stop_is_within_one_percent_and_the_trace_stays_short(rate):
-    outcome = run(Decay(rate), "decay", 0, 1e-10, 2**62)
+    outcome = run(Decay(rate), Run("decay", 0, 1e-10, 2**62))
     assert 1 <= outcome.steps / (math.log(1e10) / rate) < 1.01
     assert len(outcome.trace.steps) < 300
 
@@ -38,7 +38,7 @@ def test_the_stop_is_within_one_percent_and_the_trace_stays_short(rate):
 def test_progress_reports_estimate_the_share_done():
     stepper, reports = Decay(1e-6), []
     with watching(Watcher(lambda share, _: reports.append((share, stepper.taken)))):
-        steps = run(stepper, "decay", 0, 1e-10, 10**12).steps
+        steps = run(stepper, Run("decay", 0, 1e-10, 10**12)).steps
     assert all(share == pytest.approx(taken / steps, abs=0.01) for share, taken in reports)
     assert reports[-1][0] > 0.99
 

@@ -1,14 +1,12 @@
 """The examples in the README and the manual."""
 
+import ast
 import re
 import shlex
+import shutil
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
-import scipy.io
-from sklearn.datasets import dump_svmlight_file
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -27,11 +25,17 @@ COMMANDS = {
 COMMANDS.remove("gossip average cycle:12 --engine ray --workers each")  # the tests of Ray's session run it
 
 
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    """A folder that has the examples, and no other file that a command could rely on."""
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
-def test_python_examples(page, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+def test_python_examples(page, clone, capsys):
     exec("\n".join(blocks(page, "python")), {})
     assert capsys.readouterr().out
 
@@ -39,17 +43,8 @@ def test_python_examples(page, tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize(
     "line", sorted(line for line in COMMANDS if re.match("(scripts/)?gossip (?!reproduce all)", line))
 )
-def test_commands(line, cli, write, monkeypatch):
+def test_commands(line, cli, clone, monkeypatch):
     monkeypatch.setattr("gossip.plots.animation._FRAMES", 3)
-    rng = np.random.default_rng(0)
-    write("source,target\nnorth,centre\ncentre,south\n", "links.csv")
-    write("node,temperature\nnorth,4\ncentre,7\nsouth,13\n", "readings.csv")
-    X = rng.normal(size=(4200, 3))
-    scipy.io.mmwrite("A.mtx", X[:20])
-    np.savetxt("b.csv", X[:20].sum(axis=1))
-    dump_svmlight_file(X, np.sign(X[:, 0] + rng.normal(size=4200)), "train.libsvm")
-    for name in ("wine.csv", "held-out.csv"):
-        pd.DataFrame(X[:200], columns=["acid", "sugar", "quality"]).to_csv(name, index=False)
     assert cli(*shlex.split(line)[1:]).status == 0
 
 
@@ -61,3 +56,18 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w-]", "", each.lower().replace(" ", "-")) for each in headings]
+
+
+def test_the_manual_shows_the_built_in_protocols_as_they_are():
+    def without_annotations(code):
+        tree = ast.parse(code)
+        for node in ast.walk(tree):
+            if isinstance(node, ast.arg | ast.FunctionDef):
+                node.annotation = node.returns = None
+        return {ast.unparse(node) for node in tree.body}
+
+    (shown,) = blocks(ROOT / "docs" / "methods.md", "py")
+    folder = ROOT / "gossip" / "consensus" / "protocols"
+    assert without_annotations(shown) <= without_annotations(
+        (folder / "prg.py").read_text() + (folder / "mprg.py").read_text()
+    )

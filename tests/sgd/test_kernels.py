@@ -1,4 +1,4 @@
-"""Every walker against the recurrence in plain NumPy, on the same draws."""
+"""Every optimizer against the recurrence in plain NumPy, on the same draws."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ from gossip.sgd.methods import METHODS
 from gossip.sgd.model import LinearModel
 from gossip.sgd.srg import Draws
 from gossip.sgd.stepper import Plan
-from gossip.sgd.stores import Journal, Plain, Scaled
+from gossip.sgd.stores import Deferred, Plain, Scaled
 from tests.twins import splitmix
 
 rng = np.random.default_rng(0)
@@ -85,7 +85,7 @@ def test_fit_follows_the_recurrence(spec, loss, form):
 
 
 @given(
-    st.sampled_from([Scaled, Plain, Journal, None]),
+    st.sampled_from([Scaled, Plain, Deferred, None]),
     st.floats(0, 0.95),
     st.integers(1, 300),
     st.integers(0, 99),

@@ -11,8 +11,8 @@ from gossip.sgd import srg
 from gossip.sgd.losses import SQUARED
 from gossip.sgd.model import LinearModel
 from gossip.sgd.objective import FiniteSum
+from gossip.sgd.optimizers import by_gradient_norms
 from gossip.sgd.sampling import Batches, split
-from gossip.sgd.walkers import by_gradient_norms
 
 L = np.random.default_rng(0).exponential(size=30) + 0.05
 SUM = FiniteSum(lambda x, i: np.eye(30)[i] * L[i], np.zeros(30), L, np.sqrt(L), 0)

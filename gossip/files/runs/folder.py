@@ -5,6 +5,7 @@ import hashlib
 import json
 import math
 import shutil
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -12,15 +13,15 @@ from typing import Any
 import numpy as np
 
 from gossip.core.errors import InputError, listed
-from gossip.core.result import ClusterUse, Outcome, Result, Trace
+from gossip.core.result import ClusterUse, Outcome, Result, Trace, labels_of
 from gossip.core.table import Table, summarise
 from gossip.files.faults import fault
 from gossip.files.runs.records import record
-from gossip.files.runs.stored import csv_rows, fetch, store
+from gossip.files.runs.stored import csv_rows, fetch, fetch_history, store, store_history
 from gossip.files.writing import beside, check_writable, reporting, write_csv
 
-FORMAT = 1
-_INDEX = "run.json"
+FORMATS = (1, 2)
+_INDEX, _SOURCE, _HISTORY = "run.json", "source.txt", "history.csv"
 
 
 def save(result: Result | Table, folder: str | Path) -> None:
@@ -92,7 +93,7 @@ def _write(run: Result | Table, folder: Path) -> None:
     network = run.inputs.get("net")
     labels = None if network is None else network.labels
     index: dict[str, Any] = {
-        "format": FORMAT,
+        "format": 2 if run.source or getattr(run, "history", None) else 1,
         "version": version("gossip-sim"),
         "kind": "result" if isinstance(run, Result) else "table",
         "outcome": record(run),
@@ -102,12 +103,19 @@ def _write(run: Result | Table, folder: Path) -> None:
         },
     }
     if isinstance(run, Result):
-        labels = labels or (run.features if run.x.ndim == 1 else run.classes)
+        labels = labels_of(run)
         index |= {
             "x": store(folder, "x", run.x, labels),
             "dual": store(folder, "dual", run.dual),
             "features": run.features,
         }
+        if run.state is not None:
+            index["state"] = {
+                name: store(folder, f"state_{place}_{name}", each, labels)
+                for place, (name, each) in enumerate(run.state.items(), 1)
+            }
+        if run.history:
+            index["history"] = store_history(folder / _HISTORY, run.history)
         outcomes: list[Outcome] = [run]
     else:
         outcomes = [trial for row in run.rows for trial in row.trials]
@@ -119,6 +127,9 @@ def _write(run: Result | Table, folder: Path) -> None:
         for check in zip(*(column.tolist() for column in outcome.trace), strict=True)
     )
     write_csv(folder / "trace.csv", ["run", "method", "seed", *Trace._fields], checks)
+    if run.source:
+        (folder / _SOURCE).write_text(run.source, encoding="utf-8", errors="backslashreplace")
+        index["source"] = _SOURCE
     index["files"] = {path.name: _digest(path) for path in sorted(folder.iterdir())}
     (folder / _INDEX).write_text(json.dumps(index, indent=1, allow_nan=False) + "\n", encoding="utf-8")
 
@@ -141,9 +152,10 @@ def _read_index(folder: Path) -> dict[str, Any]:
         number = index["format"]
     except (OSError, ValueError, TypeError, KeyError, RecursionError):
         raise fault(folder, f"this is not a saved run: it has no readable {_INDEX}") from None
-    if number != FORMAT:
+    if number not in FORMATS:
         raise fault(
-            folder, f"the run has format {number!r}, and this release reads {FORMAT}; upgrade gossip-sim"
+            folder,
+            f"the run has format {number!r}, and this release reads up to {FORMATS[-1]}; upgrade gossip-sim",
         )
     return index
 
@@ -163,20 +175,27 @@ def _read(folder: Path, index: dict[str, Any]) -> Result | Table:
         values = {name: _field(name, value) for name, value in entry.items() if name != "converged"}
         return values | {"trace": trace, "error": float(trace.error[-1])}
 
+    source = (folder / _SOURCE).read_text(encoding="utf-8") if "source" in index else None
     if index["kind"] == "result":
         features = index["features"] and tuple(index["features"])
-        return Result(
+        state = index.get("state")
+        result = Result(
             **restored(summary),
+            source=source,
+            state=state and {name: fetch(folder, each) for name, each in state.items()},
             x=fetch(folder, index["x"]),
             dual=fetch(folder, index["dual"]),
             features=features,
             inputs=inputs,
         )
+        if "history" not in index:
+            return result
+        return replace(result, history=fetch_history(folder / _HISTORY, index["history"], labels_of(result)))
     groups = []
     for entry in summary["rows"]:
         trials = tuple(Outcome(**restored(trial)) for trial in entry["trials"])
         groups.append(trials)
-    return Table(**summary | {"rows": summarise(groups)}, inputs=inputs)
+    return Table(**summary | {"rows": summarise(groups)}, inputs=inputs, source=source)
 
 
 def _field(name: str, value: Any) -> Any:

@@ -9,6 +9,8 @@ import numpy as np
 from gossip.core.result import ClusterUse, Outcome, Result
 from gossip.core.table import Row, Table
 
+_KEPT_APART = ("trace", "x", "dual", "features", "inputs", "history", "state", "source")
+
 
 def strict(value: Any) -> Any:
     """Plain Python for JSON, with null for the infinities of a diverged run."""
@@ -21,9 +23,7 @@ def strict(value: Any) -> Any:
 
 def outcome_record(outcome: Outcome) -> dict[str, Any]:
     """Every field but the arrays as long as the problem or the run, and those that the job leaves unset."""
-    names = [
-        each.name for each in fields(outcome) if each.name not in ("trace", "x", "dual", "features", "inputs")
-    ]
+    names = [each.name for each in fields(outcome) if each.name not in _KEPT_APART]
     values = {name: getattr(outcome, name) for name in [*names, "converged"]}
     return {name: strict(value) for name, value in values.items() if value is not None}
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gossip.core.history import History
 from gossip.core.specs import Method
 from gossip.files.writing import as_text, write_csv
 from graphs import Network
@@ -32,7 +33,7 @@ def store(folder: Path, name: str, value: Any, labels: Sequence[Hashable] | None
     if isinstance(value, list):
         return [store(folder, name, each) for each in value]
     if not isinstance(value, np.ndarray):
-        return None if callable(value) else str(value) if isinstance(value, Method) else value
+        return str(value) if isinstance(value, Method) else None if callable(value) else value
     if value.dtype.kind in "bU":
         levels, codes = np.unique(value, return_inverse=True)
         return {"type": "labels", "levels": levels.tolist(), "codes": store(folder, name, codes)}
@@ -68,10 +69,29 @@ def fetch(folder: Path, entry: Any) -> Any:
         return csr_array((data, (row, col)), shape=tuple(entry["shape"]))
     if entry["type"] == "labels":
         return np.array(entry["levels"])[fetch(folder, entry["codes"])]
+    return _numbers(folder / Path(entry["file"]).name, entry)
+
+
+def _numbers(path: Path, entry: Any) -> Any:
+    """The array that fills the last columns of this file."""
     width, kind = math.prod(entry["shape"][1:]), np.dtype(entry["dtype"])
     number = {"i": int, "u": int, "f": float, "c": complex}[kind.kind]
-    cells = (number(cell) for row in csv_rows(folder / Path(entry["file"]).name) for cell in row[-width:])
+    cells = (number(cell) for row in csv_rows(path) for cell in row[-width:])
     return np.fromiter(cells, kind).reshape(entry["shape"])
+
+
+def store_history(path: Path, history: History) -> dict[str, Any]:
+    """A row for each record, and a column for each node and column of its values."""
+    x = history.x
+    labels = [as_text(label) for label in history.labels or range(x.shape[1])]
+    names = labels if x.ndim == 2 else [f"{label} {k + 1}" for label in labels for k in range(x.shape[2])]
+    rows = ([step, *record.ravel().tolist()] for step, record in zip(history.steps.tolist(), x, strict=True))
+    write_csv(path, ["step", *names], rows)
+    return {"shape": x.shape, "dtype": x.dtype.name}
+
+
+def fetch_history(path: Path, entry: Any, labels: Sequence[Hashable] | None) -> History:
+    return History(np.array([int(row[0]) for row in csv_rows(path)]), _numbers(path, entry), labels)
 
 
 def csv_rows(path: Path) -> Iterator[list[str]]:

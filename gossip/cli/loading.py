@@ -1,0 +1,26 @@
+"""`gossip --load FILE.py`."""
+
+import runpy
+import sys
+from pathlib import Path
+
+from gossip.consensus.decorator import OWN
+from gossip.consensus.pairwise.reports import at_line, where_raised
+from gossip.core.errors import InputError, notice
+
+
+def load_methods(path: Path) -> None:
+    """Run the file, which makes its protocols known by name. It may import the modules beside it."""
+    if not path.is_file():
+        raise InputError(f"{path}: --load takes a Python file, and there is none of this name")
+    before = dict(OWN)
+    sys.path.append(str(path.resolve().parent))
+    try:
+        runpy.run_path(str(path), run_name="loaded")
+    except SyntaxError as error:
+        raise InputError(at_line(error.filename or str(path), error.lineno or 1, error.msg)) from None
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        raise InputError(where_raised(error, [str(path)], cause)) from None
+    if before == OWN:
+        notice(f"{path} defines no method; put @gossip.pairwise above a function")

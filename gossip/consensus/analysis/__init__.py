@@ -1,0 +1,1 @@
+"""Exact rates, and the cost that they predict."""

@@ -1,0 +1,133 @@
+"""`@gossip.pairwise`, and the protocols that it has made."""
+
+import inspect
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, make_dataclass, replace
+from functools import partial
+from numbers import Integral, Real
+from typing import Any, Self
+
+from gossip.consensus.pairwise.definition import Definition, Function
+from gossip.consensus.protocol import Protocol
+from gossip.core.errors import InputError, notice, unknown
+from gossip.core.specs import Domain, Flag, Number, Text, option
+
+_BUILT_IN_NAMES = ("prg", "mprg", "smprg", "accelerated", "metropolis", "faults")
+OWN: dict[str, type[Protocol]] = {}  # the latest of each name
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnProtocol(Protocol):
+    """Calling it gives the same protocol with other parameters."""
+
+    def __call__(self, **settings: Any) -> Self:
+        for name in settings.keys() - self.settings.keys():
+            raise InputError(f"{self.name}: {unknown('parameter', name, self.settings)}")
+        return replace(self, **settings)
+
+    def frozen_definition(self) -> Definition:
+        return self.definition.frozen()
+
+    def when_diverged(self) -> str:
+        return "Its exchanges drive the values away from the target."
+
+    def when_drifted(self) -> str:
+        kept = "sum" if self.definition.target == "mean" else "target"
+        return f"Its exchanges do not keep the {kept}; if they need not, give target='agreement'."
+
+    def __reduce__(self) -> Any:
+        return _rebuilt, (self.frozen_definition(), self.settings)
+
+
+def pairwise(
+    function: Function | None = None,
+    /,
+    *,
+    state: Mapping[str, Any] | None = None,
+    target: str | Function = "mean",
+    estimate: Function | None = None,
+    link_state: Mapping[str, float] | None = None,
+    idle: Function | None = None,
+    constants: Callable[..., Mapping[str, Any]] | None = None,
+    linear: bool = False,
+) -> Any:
+    """Make a protocol from a function that changes two nodes. It is compiled when it first runs.
+
+    The function takes the nodes `a` and `b`, perhaps their `link`, and parameters with defaults. A node has
+    a `value`, a `degree` and an `index`. A link has a `weight`, an `index`, the number of the `step`, and the
+    seeded draws `random()` and `normal()`. Vector values go through the function column by column.
+
+    Args:
+        state: More fields for each node. Each starts as a number, or as a function of the values.
+        target: What the nodes should reach: `"mean"`, `"min"`, `"max"`, a function of the values, or
+            `"agreement"` on any number.
+        estimate: `estimate(node)` is the node's answer, where that is not its `value`.
+        link_state: Fields for each link, with their starts.
+        idle: `idle(node, since, now)` brings a node through the steps from `since` to `now - 1`, in which it
+            took no part. Momentum needs this.
+        constants: Returns a dictionary of numbers and arrays that are worked out once for a run. It may ask
+            by name for `network`, `seed` and the parameters, and the other functions for what it returns.
+        linear: Promises that shifting or scaling all values does the same to the outcome. The functions then
+            see values centred on 0, which keeps more digits, and the result has no `state`.
+
+    >>> import gossip
+    >>> @gossip.pairwise
+    ... def clipped(a, b, limit=1.0):
+    ...     flow = min(max((a.value - b.value) / 2, -limit), limit)
+    ...     a.value -= flow
+    ...     b.value += flow
+    >>> gossip.average("line:2", [0, 100], clipped(limit=2), tol=0, max_steps=1).x
+    array([ 2., 98.])
+    """
+    options: dict[str, Any] = dict(
+        state=state or {}, link_state=link_state or {}, target=target, linear=linear
+    )
+    options |= dict(estimate=estimate, idle=idle, constants=constants)
+    if function is None:
+        return partial(pairwise, **options)
+    if not inspect.isfunction(function := getattr(function, "py_func", function)):
+        raise InputError(
+            f"pairwise takes a plain function of two nodes, and options by name, not {function!r}"
+        )
+    name = re.sub("[<>]", "", function.__name__).lower()
+    definition = Definition(name=name, exchange=function, **options)
+    definition.check()
+    if str(function.__module__).startswith("gossip.consensus.protocols."):
+        return definition.frozen(built_in=True)  # its class adds the ranges of its parameters, and the theory
+    if name in _BUILT_IN_NAMES:
+        notice(f"{name} is the name of a built-in method, so yours is called own-{name}")
+        definition = replace(definition, name=f"own-{name}")
+    OWN[definition.name] = _method_class(definition)
+    return OWN[definition.name]()
+
+
+def _method_class(definition: Definition) -> type[Protocol]:
+    parameters = []
+    for name, default in definition.defaults.items():
+        if hasattr(OwnProtocol, name) or name in ("name", "definition"):
+            raise InputError(f"{definition.name}: a parameter cannot be called {name!r}")
+        parameters.append((name, Any, option(default, _domain(definition, name, default), "")))
+    members = {
+        "name": definition.name,
+        "definition": definition,
+        "__doc__": definition.exchange.__doc__ or " ",
+    }
+    return make_dataclass(
+        definition.name, parameters, bases=(OwnProtocol,), namespace=members, frozen=True, kw_only=True
+    )
+
+
+def _domain(definition: Definition, name: str, default: Any) -> Domain:
+    if isinstance(default, bool | str):
+        return Text() if isinstance(default, str) else Flag()
+    if not isinstance(default, Real):
+        raise InputError(
+            f"{definition.name}: the default of {name} must be a number, True, False or a word, "
+            f"not {default!r}; an array can be a global variable"
+        )
+    return Number(whole=isinstance(default, Integral))
+
+
+def _rebuilt(definition: Definition, settings: dict[str, Any]) -> Protocol:
+    return _method_class(definition)(**settings)

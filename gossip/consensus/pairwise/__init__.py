@@ -1,0 +1,1 @@
+"""From a plain function of two nodes to what the kernels run."""

@@ -1,0 +1,179 @@
+"""A protocol's functions, compiled into the pieces that work on rows of state."""
+
+import re
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from gossip.consensus.pairwise.definition import Definition
+from gossip.consensus.pairwise.freezing import copies_with
+from gossip.consensus.pairwise.layout import Event, Layout
+from gossip.consensus.pairwise.records import link_type, maker_of, mover_of, node_type
+from gossip.consensus.pairwise.reports import at_line, no_such_field
+from gossip.core.errors import InputError
+from gossip.core.jit import OPTIONS, as_integers, inline
+
+_callable: set[Any] = set()  # functions that compiled code can call
+
+
+class Pieces(NamedTuple):
+    """`inline` functions for a kernel.
+
+    Attributes:
+        exchange: (row of a, row of b, event, constants) carries out a step.
+        estimate: (row, column, width, steps, constants) is what a node answers after that many steps.
+        value: The same for its `value`, which is what it sends.
+        variant: Tells these pieces from any others on disk. Empty if they are not to be cached there.
+    """
+
+    exchange: Callable[..., None]
+    estimate: Callable[..., float]
+    value: Callable[..., float]
+    variant: str
+
+
+class Constants(NamedTuple):
+    """The further arguments of each of the protocol's functions, and the key of its random draws."""
+
+    exchange: tuple[Any, ...]
+    idle: tuple[Any, ...]
+    estimate: tuple[Any, ...]
+    key: np.uint64
+
+
+class _Shared(NamedTuple):
+    since: int
+    degree: int
+    index: int  # type: ignore[assignment]
+
+
+def _options(definition: Definition) -> dict[str, Any]:
+    """A user's code may allocate, and its indices are checked."""
+    return OPTIONS if definition.source is None else OPTIONS | {"_nrt": True, "boundscheck": True}
+
+
+def make_callable(definition: Definition) -> None:
+    for function in copies_with(definition.exchange):
+        if function not in _callable:
+            _callable.add(register_jitable(forceinline=True, **_options(definition))(function))
+
+
+def obstacle(definition: Definition, layout: Layout, constants: Constants) -> str | None:
+    """Why Numba cannot compile the functions, and where. InputError for what Python could not run either."""
+    node, step = node_type(layout), numba.int64
+    leading = {
+        "exchange": [node, node, *[link_type(layout)] * definition.takes_link],
+        "idle": [node, step, step],
+        "estimate": [node],
+    }
+    for hook, kinds in leading.items():
+        if (function := getattr(definition, hook)) is None:
+            continue
+        trial, code = numba.njit(**_options(definition))(function), function.__code__
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                trial.compile((*kinds, *map(numba.typeof, getattr(constants, hook))))
+        except Exception as error:  # Numba has many types of error
+            return _explained(error, definition, layout, code)
+        result = trial.nopython_signatures[0].return_type
+        if hook == "estimate" and not isinstance(result, numba.types.Number | numba.types.Boolean):
+            raise InputError(at_line(code.co_filename, code.co_firstlineno, "estimate must return a number"))
+        if hook != "estimate" and result != numba.none:
+            cause = f"{function.__name__} must change its nodes, as in a.value = ..., and return nothing"
+            raise InputError(at_line(code.co_filename, code.co_firstlineno, cause))
+    return None
+
+
+def _explained(error: Exception, definition: Definition, layout: Layout, code: Any) -> str:
+    text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
+    files = {each.__code__.co_filename for each in copies_with(definition.exchange)}
+    places = [(file, int(line)) for file, line in re.findall(r" at (.+) \((\d+)\)", text) if file in files]
+    if getattr(where := getattr(error, "loc", None), "filename", None) in files:
+        places.append((where.filename, where.line))  # type: ignore[union-attr]
+    file, line = places[0] if places else (code.co_filename, code.co_firstlineno)
+    if missing := re.search(r"Field '(\w+)' was not found in record with fields (.*)", text):
+        raise InputError(at_line(file, line, no_such_field(missing[1], layout, "a_hears" in missing[2])))
+    lines = (each.strip() for each in text.splitlines() if each.strip() and not each.startswith("Failed in"))
+    return at_line(file, line, next(lines, type(error).__name__)[:100])
+
+
+@inline
+def _rest(node: Any, since: int, now: int) -> None:
+    pass
+
+
+@inline
+def _own_value(node: Any, *unused: Any) -> float:
+    return node.value
+
+
+def compiled_pieces(definition: Definition, layout: Layout) -> Pieces:
+    new_node, new_link = maker_of(node_type(layout)), maker_of(link_type(layout))
+    function, idle = definition.exchange, definition.idle or _rest
+    fields, link_fields, weighted = len(layout.fields), len(layout.link_fields), layout.weighted
+    load_node, store_node = mover_of(fields, True), mover_of(fields, False)
+    load_link, store_link = mover_of(link_fields, True), mover_of(link_fields, False)
+    since, degree, index = map(layout.place, ("since", "degree", "index"))
+
+    @inline
+    def shared_of(row: Any, width: int) -> _Shared:
+        words, start = as_integers(row), fields * width
+        return _Shared(
+            words[start + since] if since >= 0 else 0,
+            words[start + degree] if degree >= 0 else 0,
+            words[start + index] if index >= 0 else 0,
+        )
+
+    @inline
+    def load(node: Any, row: Any, shared: _Shared, column: int, width: int) -> None:
+        load_node(node, row, column, width)
+        node.degree, node.index = shared.degree, shared.index
+
+    @inline
+    def without_link(a: Any, b: Any, event: Event, column: int, constants: Constants) -> None:
+        function(a, b, *constants.exchange)
+
+    @inline
+    def with_link(a: Any, b: Any, event: Event, column: int, constants: Constants) -> None:
+        link = new_link()
+        load_link(link, event.link, column, event.width)
+        link.weight = event.link[link_fields * event.width] if weighted else 1.0
+        link.step, link.index, link._key, link._draws = event.step, event.edge, constants.key, 0
+        link.a_hears, link.b_hears = event.a_hears, event.b_hears
+        function(a, b, link, *constants.exchange)
+        store_link(link, event.link, column, event.width)
+
+    call = with_link if definition.takes_link else without_link
+
+    @inline
+    def exchange(row_a: Any, row_b: Any, event: Event, constants: Constants) -> None:
+        a, b, width = new_node(), new_node(), event.width
+        of_a, of_b = shared_of(row_a, width), shared_of(row_b, width)
+        for column in range(width):
+            load(a, row_a, of_a, column, width)
+            load(b, row_b, of_b, column, width)
+            idle(a, of_a.since, event.step, *constants.idle)
+            idle(b, of_b.since, event.step, *constants.idle)
+            call(a, b, event, column, constants)
+            store_node(a, row_a, column, width)
+            store_node(b, row_b, column, width)
+        if since >= 0:
+            as_integers(row_a)[fields * width + since] = event.step + 1
+            as_integers(row_b)[fields * width + since] = event.step + 1
+
+    def reader(answer: Any) -> Any:
+        @inline
+        def read(row: Any, column: int, width: int, steps: int, constants: Constants) -> float:
+            node, shared = new_node(), shared_of(row, width)
+            load(node, row, shared, column, width)
+            idle(node, shared.since, steps, *constants.idle)
+            return float(answer(node, *constants.estimate))
+
+        return read
+
+    variant = f"{definition.name}_{weighted}" if definition.source is None else ""
+    return Pieces(exchange, reader(definition.estimate or _own_value), reader(_own_value), variant)

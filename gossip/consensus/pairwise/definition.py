@@ -1,0 +1,126 @@
+"""What `@gossip.pairwise` is told, checked."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from gossip.consensus.pairwise.freezing import Snapshot, parameters_of
+from gossip.core.errors import InputError, unknown
+
+Function = Callable[..., Any]
+TARGETS = ("mean", "min", "max", "agreement")
+NODE_FACTS, LINK_FACTS = ("degree", "index"), ("weight", "step", "index", "a_hears", "b_hears")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Definition:
+    """A protocol's functions and fields. The arguments of `gossip.pairwise` say what each is.
+
+    Attributes:
+        key: Equal for definitions that compile to the same code.
+        attributes: The names of all attributes that the functions use.
+        source: The text of a user's functions. None for a built-in protocol.
+    """
+
+    name: str
+    exchange: Function
+    idle: Function | None = None
+    estimate: Function | None = None
+    constants: Function | None = None
+    state: Mapping[str, Any] = field(default_factory=dict)
+    link_state: Mapping[str, float] = field(default_factory=dict)
+    target: str | Function = "mean"
+    linear: bool = False
+    key: str = ""
+    attributes: frozenset[str] = frozenset()
+    source: str | None = None
+
+    def check(self) -> None:
+        required = [each for each in parameters_of(self.exchange) if each.default is each.empty]
+        leading = [each for each in required if each.kind is not each.KEYWORD_ONLY]
+        if len(leading) not in (2, 3) or any(each.kind in _VARIABLE for each in parameters_of(self.exchange)):
+            raise InputError(
+                f"{self.name} must take two nodes, then perhaps their link, and then parameters with "
+                f"defaults, as in {self.name}(a, b, link, limit=1.0)"
+            )
+        if not callable(self.target) and self.target not in TARGETS:
+            raise InputError(
+                f"{self.name}: {unknown('target', self.target, TARGETS)} It may also be a function."
+            )
+        for hook in ("idle", "estimate", "constants"):
+            if getattr(self, hook) is not None and not inspect.isfunction(getattr(self, hook)):
+                raise InputError(f"{self.name}: {hook} must be a plain function")
+        self._check_fields("state", self.state, ("value", *NODE_FACTS))
+        self._check_fields("link_state", self.link_state, (*LINK_FACTS, "random", "normal"))
+
+    def _check_fields(self, what: str, fields: Any, taken: tuple[str, ...]) -> None:
+        if not isinstance(fields, Mapping):
+            raise InputError(f"{self.name}: {what} gives each field its start, as in {what}={{'met': 0.0}}")
+        for name, start in fields.items():
+            if name in taken or not str(name).isidentifier() or name.startswith("_"):
+                raise InputError(f"{self.name}: a field of {what} cannot be called {name!r}")
+            if not (isinstance(start, Real | np.bool_) or (what == "state" and callable(start))):
+                remedy = ", or a function of the values" * (what == "state")
+                raise InputError(
+                    f"{self.name}: the field {name!r} must start as a number{remedy}, not {start!r}"
+                )
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        return {
+            each.name: each.default for each in parameters_of(self.exchange) if each.default is not each.empty
+        }
+
+    @property
+    def takes_link(self) -> bool:
+        return _leading(self.exchange) == 3
+
+    @property
+    def handles_loss(self) -> bool:
+        return self.takes_link and not self.attributes.isdisjoint(("a_hears", "b_hears"))
+
+    def arguments(self, hook: str, known: Mapping[str, Any]) -> tuple[Any, ...]:
+        """What one of the functions asks for by name, after the arguments that it always takes."""
+        if (function := getattr(self, hook)) is None:
+            return ()
+        fixed = {"exchange": _leading(self.exchange), "idle": 3, "estimate": 1, "constants": 0}[hook]
+        if len(parameters := parameters_of(function)) < fixed:
+            raise InputError(
+                f"{self.name}: {hook} must take {'(node, since, now)' if fixed > 1 else 'a node'}"
+            )
+        for each in parameters[fixed:]:
+            if each.name not in known and each.default is each.empty:
+                raise InputError(f"{self.name}: {hook} asks for an {unknown('parameter', each.name, known)}")
+        return tuple(known.get(each.name, each.default) for each in parameters[fixed:])
+
+    def text(self) -> str:
+        return self.frozen().source or ""
+
+    def frozen(self, built_in: bool = False) -> "Definition":
+        """With its functions as they are now, and all that they refer to."""
+        snapshot = Snapshot()
+        hooks: dict[str, Any] = {
+            hook: snapshot.copy(function)
+            for hook in ("exchange", "idle", "estimate")
+            if (function := getattr(self, hook))
+        }
+        snapshot.refuse_assignments({*NODE_FACTS, *LINK_FACTS} - {*self.state, *self.link_state})
+        key = self.name if built_in else snapshot.digest(list(hooks), list(self.state), list(self.link_state))
+        others = [
+            each for each in (self.constants, self.target, *self.state.values()) if inspect.isfunction(each)
+        ]
+        source = None if built_in else snapshot.source(others)
+        return replace(self, **hooks, key=key, attributes=frozenset(snapshot.attributes), source=source)
+
+
+_VARIABLE = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+
+
+def _leading(exchange: Function) -> int:
+    return sum(
+        each.default is each.empty and each.kind is not each.KEYWORD_ONLY for each in parameters_of(exchange)
+    )

@@ -1,0 +1,27 @@
+"""A few lines that point at a fault in the user's code."""
+
+import linecache
+import traceback
+from collections.abc import Collection
+
+from gossip.consensus.pairwise.definition import LINK_FACTS, NODE_FACTS
+from gossip.consensus.pairwise.layout import Layout
+from gossip.core.errors import unknown
+
+
+def at_line(file: str, line: int, cause: str) -> str:
+    code = linecache.getline(file, line).strip()
+    return f"{file}, line {line}: {cause}" + f"\n    {code}" * bool(code)
+
+
+def no_such_field(name: str, layout: Layout, of_link: bool) -> str:
+    known = (
+        (*layout.link_fields, *LINK_FACTS, "random", "normal") if of_link else (*layout.fields, *NODE_FACTS)
+    )
+    return f"{unknown('field', name, known)} Declare your own in {'link_' * of_link}state=."
+
+
+def where_raised(error: BaseException, files: Collection[str], cause: str) -> str:
+    """At the innermost line that is in one of these files."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename in files]
+    return at_line(frames[-1].filename, frames[-1].lineno or 0, cause) if frames else cause

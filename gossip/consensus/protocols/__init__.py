@@ -1,0 +1,26 @@
+"""The built-in protocols, each written as a user would write it."""
+
+from gossip.consensus.decorator import OWN, OwnProtocol
+from gossip.consensus.protocol import Protocol
+from gossip.consensus.protocols.accelerated import Accelerated
+from gossip.consensus.protocols.metropolis import Metropolis
+from gossip.consensus.protocols.mprg import MPRG
+from gossip.consensus.protocols.prg import PRG
+from gossip.consensus.protocols.push_sum import PushSum
+from gossip.consensus.protocols.smprg import SMPRG
+from gossip.core.errors import InputError
+from gossip.core.specs import parse_method
+
+__all__ = ["BUILT_IN", "MPRG", "PRG", "SMPRG", "Accelerated", "Metropolis", "PushSum", "parse_protocol"]
+
+BUILT_IN: dict[str, type[Protocol]] = {
+    each.name: each for each in (PRG, MPRG, SMPRG, Accelerated, Metropolis, PushSum)
+}
+
+
+def parse_protocol(method: object) -> Protocol:
+    if isinstance(method, OwnProtocol):  # it may since have been defined again
+        return method
+    if callable(method) and not isinstance(method, type):
+        raise InputError("to use a function as a protocol, put @gossip.pairwise above it")
+    return parse_method(method, BUILT_IN | OWN)

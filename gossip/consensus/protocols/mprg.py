@@ -1,0 +1,66 @@
+"""Gossip with heavy-ball momentum."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from gossip.consensus.analysis.rates import Rate, Rates
+from gossip.consensus.decorator import pairwise
+from gossip.consensus.protocol import Protocol, omega_option
+from gossip.core.momentum import BETA, decay, powers_of
+from gossip.core.specs import Choice, option
+from graphs import Network
+
+
+def constants(network: Network, beta: float) -> dict[str, Any]:
+    return {"powers": powers_of(beta, usual_gap=network.n_nodes / 2), "reach": beta / (1 - beta)}
+
+
+def coast(node: Any, since: int, now: int, powers: Any, reach: float) -> None:
+    """An idle node's velocity shrinks by beta each step, and its moves add up as a geometric series."""
+    velocity = node.velocity * decay(powers, now - since)
+    node.value += reach * (node.velocity - velocity)
+    node.velocity = velocity
+
+
+@pairwise(state={"velocity": 0.0}, idle=coast, constants=constants, linear=True)
+def mprg(a: Any, b: Any, beta: float = 0.4, omega: float = 1.0) -> None:
+    flow = omega / 2 * (a.value - b.value)
+    a.velocity = beta * a.velocity - flow
+    b.velocity = beta * b.velocity + flow
+    a.value += a.velocity
+    b.value += b.velocity
+
+
+@dataclass(frozen=True, kw_only=True)
+class MPRG(Protocol):
+    """Gossip with heavy-ball momentum on every node, about 1 / (1 - beta) times as fast on sparse networks.
+
+        x+ = x - d a_e + beta (x - x-),    d = omega (x_i - x_j) / 2
+
+    Loizou and Richtárik (2017), section 8.3.
+
+    >>> import gossip, graphs
+    >>> gossip.average(graphs.line(2), [0, 1], method=MPRG(beta=0.25), tol=0, max_steps=2).x
+    array([0.625, 0.375])
+    """
+
+    name, definition = "mprg", mprg
+    beta: float | str = option(
+        0.4,
+        Choice(("auto",), BETA),
+        "Momentum; auto is the best for the network. Runs diverge a little above 1 - omega / 2.",
+        always_shown=True,
+    )
+    omega: float = omega_option()
+
+    def resolve(self, network: Network) -> Self:
+        if self.beta != "auto":
+            return self
+        return replace(self, beta=Rates(network).best_beta(self.omega) if network.n_edges else 0.0)
+
+    def predicted_rate(self, rates: Rates) -> Rate:
+        return rates.rate(float(self.beta), self.omega)
+
+    def when_diverged(self) -> str:
+        limit = 1 - self.omega / 2
+        return f"The momentum is too large: keep beta below {limit:g}, for example beta={0.8 * limit:.2g}."

@@ -1,0 +1,1 @@
+"""One exchange after another: the compiled loop, faults, and blocks for Ray actors."""

@@ -1,0 +1,59 @@
+"""Which edge talks at each step: uniform, by weight, in turn, or as a schedule says."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.core.jit import inline, kernel
+from gossip.core.samplers import alias_table, fill_weighted
+from gossip.core.streams import below_32, stream_key
+from graphs import Network
+
+_UNIFORM = np.empty(0, np.int64)
+
+
+class Schedule(NamedTuple):
+    """The edges of `count` steps from `first`: those `given`, or if there are none, uniform draws."""
+
+    first: int
+    count: int  # type: ignore[assignment]
+    given: NDArray[np.int64]
+    key: np.uint64
+    n_edges: int
+
+
+@inline
+def fill_edges(out: Any, schedule: Schedule, start: int, count: int) -> None:
+    """From step `start`. It may reach past the schedule's end, for edges that are only asked for."""
+    if len(schedule.given) == 0:
+        for turn in range(count):
+            out[turn] = below_32(schedule.key, start + turn, schedule.n_edges)
+    else:
+        for turn in range(count):
+            out[turn] = schedule.given[np.uint64(min(start - schedule.first + turn, schedule.count - 1))]
+
+
+@kernel
+def _fill_in_turn(out: NDArray[np.int64], edge: int, n_edges: int) -> None:
+    for turn in range(len(out)):
+        out[turn], edge = edge, edge + 1 if edge + 1 < n_edges else 0
+
+
+class Draws:
+    def __init__(self, network: Network, seed: int, replay: NDArray[np.int64] | None, in_turn: bool) -> None:
+        self.key, self.n_edges = stream_key(seed, "edges"), network.n_edges
+        self.replay, self.in_turn = replay, in_turn
+        by_weight = replay is None and network.weights is not None and network.n_edges > 0
+        self.table = alias_table(np.asarray(network.weights)) if by_weight else None
+        self.uniform = replay is None and not (in_turn or by_weight)
+
+    def schedule(self, first: int, count: int) -> Schedule:
+        given = _UNIFORM
+        if self.replay is not None:
+            given = self.replay[first : first + count].copy()  # an actor's is read-only
+        elif self.in_turn:
+            _fill_in_turn(given := np.empty(count, np.int64), first % max(1, self.n_edges), self.n_edges)
+        elif self.table is not None:
+            fill_weighted(given := np.empty(count, np.int64), self.key, first, self.table)
+        return Schedule(first, count * bool(self.n_edges), given, self.key, self.n_edges)

@@ -1,0 +1,86 @@
+"""Whether the error of a gossip run has stopped falling, and why."""
+
+import math
+
+import numpy as np
+
+from gossip.consensus.frame import Frame
+from gossip.consensus.pairwise.definition import Definition
+from gossip.consensus.protocol import Protocol
+from gossip.consensus.stepwise.faults import Faults
+from gossip.consensus.stepwise.kernels import Moments
+from gossip.core.loop import Reading
+from gossip.core.result import Status
+from graphs import Network
+
+_ROUNDING = np.finfo(float).eps ** 2
+
+
+class StallTest:
+    def __init__(
+        self,
+        protocol: Protocol,
+        definition: Definition,
+        network: Network,
+        frame: Frame,
+        faults: Faults | None,
+    ) -> None:
+        self.protocol, self.definition, self.frame, self.faults = protocol, definition, frame, faults
+        self._own, self._distorted = (
+            definition.source is not None,
+            bool(faults and (faults.noise or faults.quantum)),
+        )
+        self._lowest, self._lowest_at, self._agreed = math.inf, 0, False
+        self._last = Moments(1.0, 1.0, np.zeros(0))
+        # Steps in which every edge is used some hundred times.
+        self._patience = 100.0 * network.n_edges
+        if self._own and network.weights is not None and network.n_edges:
+            self._patience = 100 * network.total_weight / network.weights.min()
+        if faults:
+            self._patience *= 1 + (faults.burst + faults.nap * bool(faults.sleep)) / 100
+            self._patience /= max(1e-3, (1 - faults.fail) * (1 - faults.loss))
+
+    def reading(self, steps: int, moments: Moments, tol: float) -> Reading:
+        error = max(moments.spread, 0.0) if self.definition.target == "agreement" else moments.error
+        error = error if math.isfinite(moments.error) else math.inf  # overflow can end in NaN
+        self._last, faults = moments._replace(error=error), self.faults
+        # Once the nodes of a built-in protocol agree nothing moves, so whatever error is left will stay.
+        # But one that deals with loss may still have mass waiting on a link.
+        waiting = faults and self.definition.handles_loss
+        self._agreed = moments.spread <= (_ROUNDING * 1e4 if waiting else max(tol / 100, _ROUNDING))
+        stalled = self._agreed and not self._own
+        # Noise keeps the nodes apart for ever. Of a user's protocol nothing is known, so any gain counts.
+        if self._distorted or self._own:
+            if error < (0.9 if self._distorted else 1 - 1e-9) * self._lowest:
+                self._lowest, self._lowest_at = error, steps
+            stalled |= steps > max(8 * self._lowest_at, self._patience)
+        return Reading(error, bool(stalled or (faults and faults.total)))
+
+    def advice(self, status: Status) -> str:
+        faults = self.faults
+        if status == "diverged":
+            return (
+                "The faults overwhelm the values."
+                if faults and faults.noise
+                else self.protocol.when_diverged()
+            )
+        if status == "max_steps":
+            return "Raise the step limit, loosen the tolerance, or try another method, such as accelerated."
+        if status != "stalled":
+            return ""
+        drift = f"{np.abs(self.frame.per_column(self._last.offset)).max():.3g}"
+        if faults and faults.total:
+            return f"With {faults}, no message ever arrives."
+        if faults and faults.noise:
+            return f"With {faults} the nodes' mean keeps wandering from the true one, and is now {drift} off."
+        if faults and faults.quantum:
+            return f"With {faults} the error has a floor, and the nodes' mean is {drift} off the true one."
+        cause = self.protocol.when_drifted()
+        if faults and faults.loss and not self.definition.handles_loss:
+            cause = "A lost message changes the sum; push-sum makes up for it."
+        if self._last.error <= 100 * self.frame.rounding or not cause:
+            return "Rounding allows these values no smaller error; loosen the tolerance."
+        if not self._agreed:
+            return "The nodes disagree, and the error has long stopped falling. With tol=0 the run goes on."
+        target = "mean" if self.definition.target == "mean" else "target"
+        return f"The nodes agree on a value that is {drift} off the {target}. {cause}"

@@ -1,0 +1,101 @@
+"""The solution along the way."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.core.errors import InputError, notice
+from gossip.core.specs import Count, checked
+from graphs.limits import available_memory
+
+_MOST_BYTES = 10**9
+_AUTOMATIC = 512  # the most records that `record=True` keeps
+_LEAST = 4
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A run's `x` at step 0, at regular intervals, and at the end.
+
+    Attributes:
+        steps: When each record was taken.
+        x: The records, one after another: times x nodes, or times x coefficients.
+        labels: The names of the nodes or of the coefficients, where they have any.
+    """
+
+    steps: NDArray[np.int64]
+    x: NDArray[Any] = field(repr=False)
+    labels: Sequence[Hashable] | None = field(default=None, repr=False)
+
+    def to_pandas(self) -> Any:
+        """A row for each record and a column for each node. Vector values get a second level of columns."""
+        import pandas as pd
+
+        labels = list(self.labels or range(self.x.shape[1]))
+        columns = pd.Index(labels, tupleize_cols=False)
+        if self.x.ndim == 3:
+            columns = pd.MultiIndex.from_tuples(product(labels, range(self.x.shape[2])))
+        return pd.DataFrame(self.x.reshape(len(self.x), -1), pd.Index(self.steps, name="step"), columns)
+
+
+def checked_record(record: Any) -> int | bool | None:
+    """Steps between records, True to have them chosen, or None."""
+    if record is None or isinstance(record, bool):
+        return record or None
+    return True if record == "auto" else checked(record, "record", Count(1))
+
+
+class Recorder:
+    """When its room is full, it drops every other record and doubles the interval."""
+
+    def __init__(
+        self, record: int | bool, read: Callable[[int], NDArray[Any]], known_steps: int | None
+    ) -> None:
+        self.read, self.every, self._automatic = read, int(record), record is True
+        first = read(0)
+        room = min(_MOST_BYTES, available_memory() // 4)
+        self._most = room // (first.nbytes + 8) // 2 * 2
+        if self._most < _LEAST:
+            size = first.nbytes / 1e6
+            raise InputError(f"a record takes {size:,.0f} MB, and {_LEAST} would not fit; run without record")
+        self._most = min(self._most, _AUTOMATIC) if self._automatic else self._most
+        if known_steps is not None and (fitting := -(-known_steps // (self._most - 2))) > self.every:
+            self._widen(fitting if self._automatic else -(-fitting // self.every) * self.every)
+        self._x, self._count = np.empty((_LEAST, *first.shape), first.dtype), 1
+        self._x[0] = first
+
+    @property
+    def due(self) -> int:
+        return self._count * self.every
+
+    def keep(self) -> None:
+        """Take the record that is due."""
+        self._make_room()
+        self._x[self._count] = self.read(self.due)
+        self._count += 1
+        if self._count == self._most:
+            self._count //= 2
+            for place in range(self._count):
+                self._x[place] = self._x[2 * place]
+            self._widen(2 * self.every)
+
+    def _make_room(self) -> None:
+        if self._count == len(self._x):
+            self._x.resize((min(2 * self._count, self._most), *self._x.shape[1:]), refcheck=False)
+
+    def _widen(self, every: int) -> None:
+        if not self._automatic:
+            notice(f"the recording would not fit in memory, so it is thinned to every {every:,} steps")
+        self.every = every
+
+    def history(self, steps: int, x: NDArray[Any], labels: Sequence[Hashable] | None) -> History:
+        """Ending in the run's result, after `steps` steps."""
+        self._count = min(self._count, -(-steps // self.every))
+        self._make_room()
+        self._x[self._count] = x
+        self._x.resize((self._count + 1, *x.shape), refcheck=False)
+        return History(np.append(self.every * np.arange(self._count), steps), self._x, labels)

@@ -1,0 +1,55 @@
+"""How each node's value, or each coefficient, moved."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import EngFormatter
+
+from gossip.consensus.stepwise.stepper import replay
+from gossip.core.errors import InputError, notice
+from gossip.core.history import History
+from gossip.core.result import Result
+
+_MOST_LINES, _MOST_NAMED, _MOST_TIMES = 400, 8, 2000
+
+
+def draw_values(ax: Axes, result: Result) -> None:
+    """Lines are coloured by where they start, or named if they are few."""
+    history = result.history or _replayed(result)
+    times = np.unique(np.linspace(0, len(history.steps) - 1, _MOST_TIMES).astype(int))
+    steps, x = history.steps[times], history.x[times].real
+    gossip = result.job == "average"
+    lines = x[:, :, 0] if x.ndim == 3 and gossip else x.reshape(len(x), -1)
+    if (count := lines.shape[1]) > _MOST_LINES:
+        notice(f"the picture shows {_MOST_LINES} of the {count:,} lines")
+        lines = lines[
+            :, np.argsort(lines[0], kind="stable")[np.linspace(0, count - 1, _MOST_LINES).astype(int)]
+        ]
+    lines = np.where(np.abs(lines) < 1e100, lines, np.nan)  # a diverged run may hold infinities
+    if count <= _MOST_NAMED:
+        names = history.labels if history.labels and len(history.labels) == count else range(count)
+        for name, line in zip(names, lines.T, strict=True):
+            ax.plot(steps, line, linewidth=1.4, label=f" {name}".replace("$", r"\$"))  # or _ would hide it
+    else:
+        paths = [np.column_stack([steps, line]) for line in lines.T]
+        colours = lines[0] if gossip else np.nan_to_num(lines[-1])
+        ax.add_collection(LineCollection(paths, array=colours, linewidths=0.9 if count < 60 else 0.4))
+        ax.autoscale_view()
+    if gossip:
+        ax.axhline(np.atleast_1d(result.mean)[0], color="black", linestyle="--", linewidth=1, label="mean")
+    ax.set_xlabel("exchanges" if gossip else "steps")
+    ax.set_ylabel(("value" + " (first column)" * (x.ndim == 3)) if gossip else "x")
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.margins(x=0)
+    ax.spines[["top", "right"]].set_visible(False)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend(frameon=False, loc="best" if count <= _MOST_NAMED else "upper right")
+
+
+def _replayed(result: Result) -> History:
+    """A run of gossip can be repeated from its seed. The records crowd at the start, where most happens."""
+    if result.job != "average":
+        raise InputError("this run has no history to draw; run it with record=True")
+    steps = np.unique(np.rint(np.linspace(0, 1, 400) ** 2 * result.steps)).astype(np.int64)
+    x = np.array([values for _, values in replay(result.inputs, steps)])
+    return History(steps, x, result.inputs["net"].labels)

@@ -1,0 +1,55 @@
+"""A few rounds of L-BFGS, to find a better point than a given one."""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import minimize
+
+from gossip.core.threads import one_blas_thread
+from gossip.sgd.losses import ROUNDED_HINGE, Floats
+from gossip.sgd.model import LinearModel
+
+
+class Units:
+    """Coordinates in which the columns are centred and the Hessian has about a unit diagonal."""
+
+    def __init__(self, model: LinearModel, bend: float) -> None:
+        diagonal = np.append(bend * model.variances + model.l2, bend * model.terms.one)
+        self.scale = np.divide(1, np.sqrt(diagonal), out=np.zeros_like(diagonal), where=diagonal > 0)
+        self.means = np.append(model.means, 0)
+
+    def gradient(self, gradient: Floats) -> Floats:
+        return self.scale * (gradient - self.means * gradient[-1])
+
+    def move(self, z: Floats) -> Floats:
+        move = self.scale * z
+        move[-1] -= self.means @ move
+        return move
+
+
+class _Enough(Exception):
+    pass
+
+
+def refine(model: LinearModel, x: Floats, rounds: int, enough: float = -1.0) -> tuple[Floats, float]:
+    """The best point and objective that L-BFGS finds from x, stopping early at an objective of `enough`."""
+    predictions = model.predictions(x)
+    best, units = (x, model.value(x, predictions)), Units(model, model.derivatives(x, predictions)[1])
+    size = np.sqrt(best[1]) or 1.0
+
+    def evaluate(z: Floats) -> tuple[float, Floats]:
+        nonlocal best
+        point = x + units.move(z * size)
+        predictions = model.predictions(point)
+        value = model.value(point, predictions)
+        best = (point, value) if value < best[1] else best
+        if value <= enough:
+            raise _Enough
+        value = value if model.smooth else model.value(point, predictions, ROUNDED_HINGE)
+        return value / size**2, units.gradient(model.derivatives(point, predictions)[0]) / size
+
+    with suppress(_Enough), one_blas_thread():
+        minimize(
+            evaluate, 0 * x, jac=True, method="L-BFGS-B", options={"maxfun": rounds, "ftol": 0, "gtol": 0}
+        )
+    return best

@@ -1,0 +1,252 @@
+"""Protocols made with `gossip.pairwise`."""
+
+import math
+import runpy
+import statistics
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+import gossip
+import graphs
+from gossip import ConvergenceWarning, InputError, average, pairwise
+from tests.twins import indices
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "protocols.py"
+clipped, loudest, bold = map(runpy.run_path(str(EXAMPLES)).get, ("clipped", "loudest", "bold"))
+WEIGHTED = graphs.Network([(0, 1), (1, 2), (2, 3), (1, 3)], weights=[1, 2, 3, 4])
+FAULTS = "fail=0.1,loss=0.2,burst=2,sleep=0.1,noise=0.01,quantum=0.001"
+
+
+def test_values_are_in_the_users_units():
+    assert average("line:2", [0, 100], clipped, tol=0, max_steps=1).x.tolist() == [1, 99]
+    assert average("line:2", [0, 100], "clipped:limit=0.25", tol=0, max_steps=2).x.tolist() == [0.5, 99.5]
+
+
+@given(st.integers(0, 999), st.floats(0.1, 30), st.sampled_from([(), (3,)]))
+def test_clipped_against_its_recurrence(seed, limit, shape):
+    net, x = graphs.cycle(6), np.random.default_rng(seed).normal(1e3, 30, (6, *shape))
+    result, start = average(net, x, clipped(limit=limit), tol=0, max_steps=40, seed=seed), x.copy()
+    for i, j in net.edges[indices(seed, "edges", 6, 40)]:
+        flow = np.clip((x[i] - x[j]) / 2, -limit, limit)
+        x[i], x[j] = x[i] - flow, x[j] + flow
+    assert (result.x == x).all()
+    assert result.error == pytest.approx(
+        ((x - x.mean(0)) ** 2).sum() / ((start - start.mean(0)) ** 2).sum(), abs=1e-12
+    )
+
+
+def test_loudest_converges_to_the_maximum_and_keeps_its_state():
+    result = average("karate", np.arange(34.0), loudest, seed=0)
+    assert (result.status, set(result.x), result.mean) == ("converged", {33}, 16.5)
+    met = np.bincount(graphs.karate().edges[indices(0, "edges", 78, result.steps)].ravel())
+    assert (result.state["met"] == met).all()
+
+
+def test_other_targets_and_an_estimate():
+    @pairwise(state={"square": np.square}, target=np.var, estimate=lambda node: node.square - node.value**2)
+    def variance(a, b):
+        a.value = b.value = (a.value + b.value) / 2
+        a.square = b.square = (a.square + b.square) / 2
+
+    @pairwise(target="agreement")
+    def voter(a, b):
+        a.value = b.value
+
+    values = np.arange(12.0).reshape(6, 2) ** 2
+    assert average("cycle:6", values, variance, seed=0).x == pytest.approx(
+        np.tile(values.var(0), (6, 1)), rel=1e-4
+    )
+    result = average("cycle:6", values[:, 0], voter, seed=0)
+    assert (result.converged, len(set(result.x)), result.x[0] in values[:, 0]) == (True, 1, True)
+
+
+def fade(node, since, now):
+    node.seen *= 0.5 ** (now - since)
+
+
+def test_python_gives_the_compiled_result_with_one_notice(caplog):
+    def body(a, b, link, rate):
+        flow = rate * link.random() * (a.value - b.value) / max(a.degree, b.degree) + 1e-3 * link.normal()
+        a.value -= flow * link.weight / 4
+        b.value += flow * link.weight / 4
+        link.uses += 1
+        a.seen += link.step + 100 * link.index + link.uses + b.index
+
+    def fast(a, b, link, *, rate=0.3):
+        body(a, b, link, rate)
+
+    def slow(a, b, link, *, rate=0.3):
+        body(a, b, link, statistics.fmean([rate]))
+
+    options = dict(state={"seen": 0}, link_state={"uses": 5}, idle=fade)
+    for faults in (None, FAULTS):
+        run = dict(values=np.eye(4, 2), faults=faults, tol=0, max_steps=60, seed=3)
+        one, other = (average(WEIGHTED, method=pairwise(**options)(each), **run) for each in (fast, slow))
+        assert other.x == pytest.approx(one.x, abs=1e-13)
+        assert other.state["seen"] == pytest.approx(one.state["seen"])
+    assert caplog.text.count("runs in Python") == 1
+    assert "statistics.fmean([rate])" in caplog.text
+
+
+def test_a_function_sees_the_step_the_link_and_the_nodes():
+    @pairwise(state={"step": -1, "weight": 0, "edge": 0, "other": 0, "links": 0})
+    def noting(a, b, link):
+        a.step, a.weight, a.edge, a.other, a.links = link.step, link.weight, link.index, b.index, b.degree
+
+    state = average(WEIGHTED, None, noting, schedule=[2, 0, 3], tol=0).state
+    assert np.array(list(state.values()))[:, :3].T.tolist() == [
+        [1, 1, 0, 1, 3],
+        [2, 4, 3, 3, 2],
+        [0, 3, 2, 3, 2],
+    ]
+
+
+def test_draws_are_seeded_and_have_their_distributions():
+    @pairwise(state={"first": 0, "second": 0, "bell": 0})
+    def drawing(a, b, link):
+        b.first, b.second, b.bell = link.random(), link.random(), link.normal()
+
+    runs = [average("star:2001", None, drawing, schedule=range(2000), tol=0, seed=seed) for seed in (0, 0, 1)]
+    first, second, bell = (each[1:] for each in runs[0].state.values())
+    assert min(stats.kstest(first, "uniform").pvalue, stats.kstest(bell, "norm").pvalue) > 1e-3
+    assert np.abs(np.corrcoef([first, second, bell]) - np.eye(3)).max() < 0.08
+    assert [(run.state["bell"][1:] == bell).all() for run in runs] == [True, True, False]
+
+
+def test_a_users_prg_equals_the_built_in_under_every_fault():
+    @pairwise
+    def prg(a, b):
+        a.value = b.value = (a.value + b.value) / 2
+
+    own, built_in = (
+        average("karate", None, each, faults=FAULTS, tol=0, max_steps=500, seed=0) for each in (prg, "prg")
+    )
+    assert (own.method, own.messages, own.x) == (
+        "own-prg",
+        built_in.messages,
+        pytest.approx(built_in.x, abs=1e-12),
+    )
+
+
+def test_redefining_takes_effect_and_so_do_globals_and_helpers():
+    cell = {"gossip": gossip, "SHARE": 0.25}
+    define = "def share(): return {}\n@gossip.pairwise\ndef mine(a, b): a.value += share() * b.value"
+    found = []
+    for code in (define.format("SHARE"), "SHARE = 0.5", "def share(): return 2", define.format(3)):
+        exec(code, cell)
+        found.append(average("line:2", [0, 1], "mine", tol=0, max_steps=1).x[0])
+    assert found == [0.25, 0.5, 2, 3]
+
+
+def misspelt(a, b):
+    a.valeu = b.value
+
+
+def raises(a, b, link):
+    if link.step == 777:
+        raise ValueError("too late")
+
+
+def divides(a, b, link):
+    a.value += (a.value - a.value) / (link.step - 777)
+
+
+def takes_a_root(a, b):
+    a.value = math.sqrt(a.value - 5)
+
+
+def returns(a, b):
+    return (a.value + b.value) / 2
+
+
+def unseeded(a, b):
+    a.value += np.random.normal()
+
+
+def reindexes(a, b):
+    a.index = 0
+
+
+def overruns(a, b):
+    a.value = np.ones(2)[a.index]
+
+
+@pytest.mark.parametrize(
+    ("function", "cause", "line"),
+    [
+        (misspelt, "Did you mean 'value'", 1),
+        (raises, "step 777.*ValueError: too late", 2),
+        (divides, "step 777.*ZeroDivisionError", 1),
+        (takes_a_root, "math domain error|nonnegative", 1),
+        (returns, "return nothing", 0),
+        (unseeded, r"link\.random\(\)", 1),
+        (reindexes, "index can only be read", 1),
+        (overruns, "IndexError", 1),
+    ],
+)
+def test_a_fault_points_at_the_users_line(function, cause, line):
+    with pytest.raises(InputError, match=f"(?s){cause}") as failure:
+        average("cycle:30", None, pairwise(function), seed=0)
+    assert f"{__file__}, line {function.__code__.co_firstlineno + line}:" in str(failure.value)
+    assert str(failure.value).count("\n") < 4
+
+
+@pytest.mark.parametrize(
+    ("make", "cause"),
+    [
+        (lambda: pairwise(lambda a: None), "two nodes"),
+        (lambda: pairwise(target="median")(returns), "unknown target"),
+        (lambda: pairwise(state={"value": 0})(returns), "cannot be called 'value'"),
+        (lambda: pairwise(lambda a, b, table=(): None), "must be a number"),
+        (lambda: clipped(limt=1), "Did you mean 'limit'"),
+        (lambda: average("line:2", None, returns), "@gossip.pairwise"),
+    ],
+)
+def test_mistakes_in_the_definition(make, cause):
+    with pytest.raises(InputError, match=cause):
+        make()
+
+
+def test_runs_that_cannot_converge_end_and_say_why():
+    @pairwise
+    def tolerant(a, b, within=0.1, omega=1.0):
+        if abs(a.value - b.value) < within:
+            a.value += omega * (b.value - a.value)
+
+    for settings, status, cause in (
+        ({}, "stalled", "disagree"),
+        ({"within": 9}, "stalled", "do not keep the sum"),
+        ({"within": math.inf, "omega": 3}, "diverged", "away from the target"),
+    ):
+        with pytest.warns(ConvergenceWarning, match=cause):
+            assert average("complete:8", np.arange(8.0), tolerant(**settings), seed=0).status == status
+
+
+def test_comparing_plotting_and_saving(tmp_path):
+    table = gossip.compare(
+        average, "cycle:10", methods=["prg", clipped, "clipped:limit=0.001"], trials=3, seed=0
+    )
+    assert [row.method for row in table.rows] == ["prg", "clipped", "clipped:limit=0.001"]
+    assert table.rows[0].steps == table.rows[1].steps < table.rows[2].steps
+    assert len(gossip.plot(table).lines) == 3
+    gossip.save(table, tmp_path / "table")
+    assert gossip.load(tmp_path / "table").source in EXAMPLES.read_text()
+    gossip.save(result := average("line:3", None, loudest), tmp_path / "run")
+    saved = gossip.load(tmp_path / "run")
+    assert (saved.source, saved.inputs["method"]) == (result.source, "loudest")
+    assert (saved.state["met"] == result.state["met"]).all()
+
+
+def test_the_command_loads_a_file(cli, write, monkeypatch):
+    monkeypatch.setattr("gossip.plots.animation._FRAMES", 2)
+    words = "--load", EXAMPLES, "average", "karate", "-m", "bold:most=1.5", "--animate", "a.gif", "--json"
+    assert cli(*words).json["converged"]
+    assert "link.random()" in cli("--load", EXAMPLES, "methods", "bold").out
+    assert "overshoots" in cli("--load", EXAMPLES, "methods").out
+    run = cli("--load", write("import gossip\n1 / 0\n", "bad.py"), "methods")
+    assert (run.status, run.err.count("\n"), "line 2: ZeroDivisionError" in run.err) == (2, 2, True)
