@@ -50,8 +50,9 @@ def _digit(powers: NDArray[np.float64], steps: int, place: int) -> float:
 
 @inline
 def long_decay(powers: NDArray[np.float64], steps: int) -> float:
-    """Without a branch, so that it can leave a loop over columns. No node is idle for 10^12 steps."""
+    """No node is idle for 10^12 steps."""
+    near = _digit(powers, steps, 0) * _digit(powers, steps, 1)
+    if steps < _BASE**2:
+        return near
     steps = min(steps, _BASE**4 - 1)
-    return (_digit(powers, steps, 0) * _digit(powers, steps, 1)) * (
-        _digit(powers, steps, 2) * _digit(powers, steps, 3)
-    )
+    return near * (_digit(powers, steps, 2) * _digit(powers, steps, 3))

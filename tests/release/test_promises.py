@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 import gossip
+import graphs
 from tests.release.surface import PINNED, surface
 
 RUNS = Path(__file__).with_name("format1")
+VALUES = json.loads(RUNS.with_name("values.json").read_text())  # from the first release
 OUTCOME = "method status converged steps error seconds seed message job"
 
 
@@ -66,3 +68,22 @@ def test_a_comparison_and_a_minimisation_of_format_1_open_whole():
     assert [row.error for row in again.rows] == pytest.approx([row.error for row in table.rows])
     saved = gossip.load(RUNS / "minimize")
     assert gossip.minimize(**saved.inputs | {"gradient": lambda x, i: x - i}).x == pytest.approx(saved.x)
+
+
+def test_a_run_of_format_2_opens_whole():
+    saved = gossip.load(RUNS.with_name("format2") / "average")
+    assert saved.history.to_pandas().to_dict("index") == {
+        0: {"north": 4, "centre": 7, "south": 13},
+        2: {"north": 7, "centre": 13, "south": 13},
+        3: {"north": 13, "centre": 13, "south": 13},
+    }
+    assert saved.state["met"].tolist() == [2, 3, 1]
+    assert "a.value = b.value = max(a.value, b.value)" in saved.source
+
+
+@pytest.mark.parametrize("case", VALUES)
+def test_a_named_protocol_keeps_its_values(case):
+    method, _, faults = case.partition(" ")
+    values = [[k * k, -k] for k in range(6)]
+    result = gossip.average(graphs.grid(2, 3), values, method, faults=faults, tol=0, max_steps=42, seed=7)
+    assert result.x.ravel() == pytest.approx(VALUES[case], abs=1e-11)

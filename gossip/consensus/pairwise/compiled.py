@@ -150,17 +150,25 @@ def compiled_pieces(definition: Definition, layout: Layout) -> Pieces:
     call = with_link if definition.takes_link else without_link
 
     @inline
+    def in_column(rows: Any, shared: Any, event: Event, column: int, constants: Constants) -> None:
+        (row_a, row_b), (of_a, of_b), a, b = rows, shared, new_node(), new_node()
+        load(a, row_a, of_a, column, event.width)
+        load(b, row_b, of_b, column, event.width)
+        idle(a, of_a.since, event.step, *constants.idle)
+        idle(b, of_b.since, event.step, *constants.idle)
+        call(a, b, event, column, constants)
+        store_node(a, row_a, column, event.width)
+        store_node(b, row_b, column, event.width)
+
+    @inline
     def exchange(row_a: Any, row_b: Any, event: Event, constants: Constants) -> None:
-        a, b, width = new_node(), new_node(), event.width
-        of_a, of_b = shared_of(row_a, width), shared_of(row_b, width)
-        for column in range(width):
-            load(a, row_a, of_a, column, width)
-            load(b, row_b, of_b, column, width)
-            idle(a, of_a.since, event.step, *constants.idle)
-            idle(b, of_b.since, event.step, *constants.idle)
-            call(a, b, event, column, constants)
-            store_node(a, row_a, column, width)
-            store_node(b, row_b, column, width)
+        width = event.width
+        shared = shared_of(row_a, width), shared_of(row_b, width)
+        if width == 1:  # out of a loop, the compiler would hoist even the work of rare branches
+            in_column((row_a, row_b), shared, event, 0, constants)
+        else:
+            for column in range(width):
+                in_column((row_a, row_b), shared, event, column, constants)
         if since >= 0:
             as_integers(row_a)[fields * width + since] = event.step + 1
             as_integers(row_b)[fields * width + since] = event.step + 1

@@ -53,6 +53,13 @@ def maker_of(record: Any) -> Any:
     return make
 
 
+def tag(access: Any, kind: str) -> None:
+    """Promise LLVM that this load or store never touches the memory of one with another kind."""
+    module, zero = access.module, ir.IntType(64)(0)
+    own = module.add_metadata([kind, module.add_metadata(["fields"]), zero])
+    access.set_metadata("tbaa", module.add_metadata([own, own, zero]))
+
+
 def mover_of(count: int, into_record: bool) -> Any:
     """A function (record, row, column, width) that copies a record's first fields from or to a row.
 
@@ -68,7 +75,9 @@ def mover_of(count: int, into_record: bool) -> Any:
                 place = builder.add(builder.mul(field, width), column)
                 ends = builder.gep(words, [place]), builder.gep(fields, [field])
                 source, target = ends if into_record else reversed(ends)
-                builder.store(builder.load(source), target)
+                loaded = builder.load(source)
+                stored = builder.store(loaded, target)
+                tag(loaded if into_record else stored, f"{type(record).__name__} {field.constant}")
 
         return types.void(record, row, types.intp, types.intp), generate
 

@@ -15,7 +15,8 @@ from gossip.core.jit import kernel, prefetch, prefetch_row, row_of
 
 AHEAD = 32  # steps between asking for memory and using it
 _BATCH = 1024  # steps drawn at a time
-_CACHED = 2**16  # words that stay in a near cache, where asking ahead only costs time
+# Up to so many words, asking ahead only costs time. Exchanges of bare values overlap well unaided.
+_CACHED, _CACHED_IF_BARE = 2**13, 2**16
 _TILE = 256
 
 
@@ -68,7 +69,8 @@ def kernels_for(pieces: Pieces, fixed_length: int) -> Kernels:
         """
         state, links, ends, drawn = arrays.state, arrays.links, arrays.ends, row_of(arrays.drawn, 0, 1)
         width, length = (1, fixed_length) if scalar else (arrays.width, state.shape[1])
-        cached, stop = state.size + len(ends) <= _CACHED, schedule.first + schedule.count
+        cached = state.size + len(ends) <= (_CACHED_IF_BARE if length == 1 else _CACHED)
+        stop = schedule.first + schedule.count
         for start in range(schedule.first, stop, _BATCH):
             count = min(_BATCH, stop - start)
             fill_edges(drawn, schedule, start, count if cached else count + 2 * AHEAD)
