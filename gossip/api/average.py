@@ -83,12 +83,11 @@ def average(
             f"{protocol.name} uses every edge in every round, so it takes no schedule or weights"
         )
     record, failing, protocol = checked_record(record), Faults.parse(faults), protocol.resolve(network)
-    own = isinstance(protocol, OwnProtocol)
     local = Consensus(Problem(protocol, network, values, seed, edges, failing))
     if (
         edges is None
         and current_watcher().first
-        and not (own or isinstance(protocol, Accelerated | Metropolis))
+        and not isinstance(protocol, OwnProtocol | Accelerated | Metropolis)
     ):
         warn_if_too_long(str(protocol), protocol.predicted_rate, network, tol, max_steps)
     stepper: Any = local
@@ -96,7 +95,8 @@ def average(
         from gossip.cluster.nodes import RayConsensus
 
         stepper = RayConsensus(local, workers, address)
-    inputs = dict(net=network, values=values, method=protocol if own else str(protocol), tol=tol)
+    repeated = protocol.frozen(local.definition) if isinstance(protocol, OwnProtocol) else str(protocol)
+    inputs = dict(net=network, values=values, method=repeated, tol=tol)
     inputs |= dict(max_steps=max_steps, seed=seed, schedule=edges, faults=failing and str(failing))
 
     def result(outcome: Outcome) -> Result:

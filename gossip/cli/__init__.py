@@ -9,6 +9,12 @@ from gossip.cli.terminal import BAD_INPUT, NOT_CONVERGED, Notices, say
 from gossip.core.errors import ClusterError, InputError
 
 
+def _loads_first(words: list[str]) -> list[str]:
+    """`--load FILE` belongs to no command, and may also be written after one."""
+    loads = {place + k for place, word in enumerate(words[:-1]) if word == "--load" for k in (0, 1)}
+    return [words[place] for place in sorted(range(len(words)), key=lambda place: place not in loads)]
+
+
 def main() -> None:
     # Imports make a million objects that live to the end. Searching them for cycles, on the way in and
     # again at exit, would take a fifth of a short run.
@@ -19,7 +25,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a label need not fit the terminal's encoding
     try:
-        app(prog_name="gossip")
+        app(_loads_first(sys.argv[1:]), prog_name="gossip")
     except InputError as error:
         say(f"error: {error}")
         sys.exit(BAD_INPUT)

@@ -11,6 +11,7 @@ from gossip.cli.outputs import write_plot
 from gossip.cli.running import Command, numbers
 from gossip.cli.terminal import INTERRUPTED
 from gossip.consensus.protocols import parse_protocol
+from gossip.consensus.stepwise.stepper import seeks_mean
 from gossip.core.errors import InputError
 from gossip.core.result import Result
 from gossip.files.writing import check_file
@@ -31,11 +32,11 @@ def average(arguments: SimpleNamespace, always_compare: bool) -> int:
     run = command.run(gossip.average, network, values, faults=arguments.faults)
     fields, title = {}, heading(arguments, network) + f" with {arguments.faults}" * bool(arguments.faults)
     if isinstance(run, Result):
-        fields = {
-            "messages": f"{run.messages:,}",
-            "mean": numbers(run.mean, ".12g"),
-            "drift": numbers(run.drift, ".2g"),
-        }
+        fields = {"messages": f"{run.messages:,}"}
+        if seeks_mean(run):
+            fields |= {"mean": numbers(run.mean, ".12g"), "drift": numbers(run.drift, ".2g")}
+        else:
+            fields["reached"] = numbers(run.mean + run.drift, ".8g")
     status = command.report(run, title, {"nodes": network.n_nodes, "edges": network.n_edges}, fields)
     if arguments.animate and status != INTERRUPTED:
         write_plot(run, arguments.animate, None, title)

@@ -21,13 +21,20 @@ OWN: dict[str, type[Protocol]] = {}  # the latest of each name
 class OwnProtocol(Protocol):
     """Calling it gives the same protocol with other parameters."""
 
-    def __call__(self, **settings: Any) -> Self:
+    def __call__(self, *unnamed: Any, **settings: Any) -> Self:
+        if unnamed:
+            example = f"{self.name}({next(iter(self.settings), 'name')}=...)"
+            raise InputError(f"calling a protocol sets its parameters, which go by name, as in {example}")
         for name in settings.keys() - self.settings.keys():
             raise InputError(f"{self.name}: {unknown('parameter', name, self.settings)}")
         return replace(self, **settings)
 
     def frozen_definition(self) -> Definition:
         return self.definition.frozen()
+
+    def frozen(self, definition: Definition) -> Protocol:
+        """With the functions of a run, so that it repeats that run whatever is defined later."""
+        return _rebuilt(definition, self.settings)
 
     def when_diverged(self) -> str:
         return "Its exchanges drive the values away from the target."

@@ -27,7 +27,7 @@ def save_animation(result: Result, path: Path, title: str) -> None:
     writer = PillowWriter(fps=10)
     with writer.saving(figure, path, dpi=90):
         for steps, values in replay(
-            result.inputs, np.unique(np.rint(np.linspace(0, 1, _FRAMES) ** 3 * result.steps))
+            result, np.unique(np.rint(np.linspace(0, 1, _FRAMES) ** 3 * result.steps))
         ):
             dots.set_array(values.reshape(len(values), -1)[:, 0])
             cursor.set_xdata([steps, steps])

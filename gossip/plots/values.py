@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.ticker import EngFormatter
 
-from gossip.consensus.stepwise.stepper import replay
+from gossip.consensus.stepwise.stepper import replay, seeks_mean
 from gossip.core.errors import InputError, notice
 from gossip.core.history import History
 from gossip.core.result import Result
@@ -35,7 +35,7 @@ def draw_values(ax: Axes, result: Result) -> None:
         colours = lines[0] if gossip else np.nan_to_num(lines[-1])
         ax.add_collection(LineCollection(paths, array=colours, linewidths=0.9 if count < 60 else 0.4))
         ax.autoscale_view()
-    if gossip:
+    if gossip and seeks_mean(result):
         ax.axhline(np.atleast_1d(result.mean)[0], color="black", linestyle="--", linewidth=1, label="mean")
     ax.set_xlabel("exchanges" if gossip else "steps")
     ax.set_ylabel(("value" + " (first column)" * (x.ndim == 3)) if gossip else "x")
@@ -51,5 +51,5 @@ def _replayed(result: Result) -> History:
     if result.job != "average":
         raise InputError("this run has no history to draw; run it with record=True")
     steps = np.unique(np.rint(np.linspace(0, 1, 400) ** 2 * result.steps)).astype(np.int64)
-    x = np.array([values for _, values in replay(result.inputs, steps)])
+    x = np.array([values for _, values in replay(result, steps)])
     return History(steps, x, result.inputs["net"].labels)

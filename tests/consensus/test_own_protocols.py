@@ -4,11 +4,14 @@ import math
 import runpy
 import statistics
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba import cloudpickle
 from scipy import stats
 
 import gossip
@@ -143,6 +146,33 @@ def test_redefining_takes_effect_and_so_do_globals_and_helpers():
     assert found == [0.25, 0.5, 2, 3]
 
 
+def test_a_result_keeps_the_globals_and_modules_that_its_run_saw(tmp_path):
+    settings = ModuleType("settings")
+    cell = {"gossip": gossip, "settings": settings, "TABLE": np.ones(1)}
+    exec("share = 0.25\ndef twice(x): return 2 * x", vars(settings))
+    exec("@gossip.pairwise\ndef kept(a, b): a.value += settings.twice(settings.share) * TABLE[0]", cell)
+    result = average("line:2", [0, 1], "kept", tol=0, max_steps=1)
+    gossip.save(result, tmp_path / "run")
+    sent = cloudpickle.dumps(result.inputs["method"])  # as for an actor, which cannot import this module
+    settings.share, cell["TABLE"][0] = 1.0, 3
+    assert average("line:2", [0, 1], "kept", tol=0, max_steps=1).x[0] == 6
+    assert average(**result.inputs).x[0] == gossip.plot(result, kind="values").lines[0].get_ydata()[-1] == 0.5
+    assert average(**result.inputs | {"method": cloudpickle.loads(sent)}).x[0] == 0.5
+    assert "settings.share = 0.25" in result.source
+    with pytest.raises(InputError, match="not defined as it was"):
+        gossip.plot(gossip.load(tmp_path / "run"), kind="values")
+
+
+def test_a_start_from_pandas_is_matched_by_label():
+    protocol = pairwise(lambda a, b: None, state={"w": lambda _: pd.Series({"z": 3, "y": 2, "x": 1})})
+    net = graphs.Network([(0, 1), (1, 2)], labels="xyz")
+    assert average(net, None, protocol, tol=0, max_steps=1).state["w"].tolist() == [1, 2, 3]
+
+
+def forgets_a_default(a, b, rate):
+    a.value += rate * b.value
+
+
 def misspelt(a, b):
     a.valeu = b.value
 
@@ -180,6 +210,7 @@ def overruns(a, b):
     ("function", "cause", "line"),
     [
         (misspelt, "Did you mean 'value'", 1),
+        (forgets_a_default, "as in rate=", 1),
         (raises, "step 777.*ValueError: too late", 2),
         (divides, "step 777.*ZeroDivisionError", 1),
         (takes_a_root, "math domain error|nonnegative", 1),
@@ -189,11 +220,12 @@ def overruns(a, b):
         (overruns, "IndexError", 1),
     ],
 )
-def test_a_fault_points_at_the_users_line(function, cause, line):
+def test_a_fault_points_at_the_users_line(function, cause, line, caplog):
     with pytest.raises(InputError, match=f"(?s){cause}") as failure:
         average("cycle:30", None, pairwise(function), seed=0)
     assert f"{__file__}, line {function.__code__.co_firstlineno + line}:" in str(failure.value)
     assert str(failure.value).count("\n") < 4
+    assert "runs in Python" not in caplog.text
 
 
 @pytest.mark.parametrize(
@@ -203,6 +235,7 @@ def test_a_fault_points_at_the_users_line(function, cause, line):
         (lambda: pairwise(target="median")(returns), "unknown target"),
         (lambda: pairwise(state={"value": 0})(returns), "cannot be called 'value'"),
         (lambda: pairwise(lambda a, b, table=(): None), "must be a number"),
+        (lambda: clipped(1), r"as in clipped\(limit="),
         (lambda: clipped(limt=1), "Did you mean 'limit'"),
         (lambda: average("line:2", None, returns), "@gossip.pairwise"),
     ],
@@ -247,6 +280,7 @@ def test_the_command_loads_a_file(cli, write, monkeypatch):
     words = "--load", EXAMPLES, "average", "karate", "-m", "bold:most=1.5", "--animate", "a.gif", "--json"
     assert cli(*words).json["converged"]
     assert "link.random()" in cli("--load", EXAMPLES, "methods", "bold").out
+    assert "reached" in cli("average", "karate", "-m", "loudest", "--load", EXAMPLES, "--seed", 0).out
     assert "overshoots" in cli("--load", EXAMPLES, "methods").out
     run = cli("--load", write("import gossip\n1 / 0\n", "bad.py"), "methods")
     assert (run.status, run.err.count("\n"), "line 2: ZeroDivisionError" in run.err) == (2, 2, True)

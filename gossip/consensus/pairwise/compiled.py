@@ -1,15 +1,17 @@
 """A protocol's functions, compiled into the pieces that work on rows of state."""
 
+import dis
 import re
 import warnings
 from collections.abc import Callable
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from gossip.consensus.pairwise.definition import Definition
+from gossip.consensus.pairwise.definition import LINK_FACTS, Definition
 from gossip.consensus.pairwise.freezing import copies_with
 from gossip.consensus.pairwise.layout import Event, Layout
 from gossip.consensus.pairwise.records import link_type, maker_of, mover_of, node_type
@@ -97,6 +99,17 @@ def _explained(error: Exception, definition: Definition, layout: Layout, code: A
     file, line = places[0] if places else (code.co_filename, code.co_firstlineno)
     if missing := re.search(r"Field '(\w+)' was not found in record with fields (.*)", text):
         raise InputError(at_line(file, line, no_such_field(missing[1], layout, "a_hears" in missing[2])))
+    for owner, use in pairwise(dis.get_instructions(code)) if isinstance(error, KeyError) else ():
+        if (use.opname, use.argval) == ("STORE_ATTR", error.args[0]) and use.positions:
+            cause = no_such_field(use.argval, layout, owner.argval not in code.co_varnames[:2])
+            raise InputError(at_line(file, use.positions.lineno or line, cause))
+    if "a_hears" in text and definition.attributes.isdisjoint(
+        (*LINK_FACTS, *layout.link_fields, "random", "normal")
+    ):
+        cause = (
+            f"the third argument is the link; a parameter needs a default, as in {code.co_varnames[2]}=0.5"
+        )
+        raise InputError(at_line(file, line, cause))
     lines = (each.strip() for each in text.splitlines() if each.strip() and not each.startswith("Failed in"))
     return at_line(file, line, next(lines, type(error).__name__)[:100])
 

@@ -29,12 +29,15 @@ def parameters_of(function: Any) -> list[inspect.Parameter]:
 
 
 def is_users(thing: Any) -> bool:
-    """Whether this is a plain function, and not a library's."""
-    if not isinstance(thing, FunctionType):
+    """Whether this is a plain function or a module, and not a library's."""
+    if isinstance(thing, FunctionType):
+        module, file = str(thing.__module__), thing.__code__.co_filename
+    elif isinstance(thing, ModuleType):
+        module, file = thing.__name__, str(getattr(thing, "__file__", ""))
+    else:
         return False
-    package = str(thing.__module__).partition(".")[0]
-    installed = "-packages" in thing.__code__.co_filename
-    return not (package == "gossip" or package in sys.stdlib_module_names or installed)
+    package = module.partition(".")[0]
+    return not (package == "gossip" or package in sys.stdlib_module_names or "-packages" in file)
 
 
 def copies_with(function: Any) -> list[FunctionType]:
@@ -57,6 +60,8 @@ class Snapshot:
     def __init__(self) -> None:
         self.attributes: set[str] = set()
         self._copies: dict[FunctionType, FunctionType] = {}
+        self._modules: dict[ModuleType, ModuleType] = {}
+        self._numbers: dict[str, Any] = {}
         self._all: list[FunctionType] = []
         self._facts: list[Any] = []
         self._assigned: dict[str, str] = {}
@@ -80,21 +85,23 @@ class Snapshot:
         closed = {}
         for name, cell, original in zip(code.co_freevars, cells, function.__closure__ or (), strict=True):
             with suppress(ValueError):  # it has no value yet
-                cell.cell_contents = closed[name] = self._frozen(original.cell_contents)
+                cell.cell_contents = closed[name] = self._frozen(name, original.cell_contents)
         reached: Any = None  # what a chain such as np.random.normal has come to
         for each in _instructions(code):
             name = each.argval
             self._facts.append((each.opname, None if isinstance(name, CodeType) else repr(name)))
             if each.opname in ("LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR"):
                 self.attributes.add(name)
+                self._copy_attribute(name)
             if each.opname == "STORE_ATTR":
                 self._assigned[name] = _place(function, each)
             if each.opname == "LOAD_GLOBAL" and name in function.__globals__:
                 if name not in known:
-                    known[name] = self._frozen(function.__globals__[name])
+                    known[name] = self._frozen(name, function.__globals__[name])
                 reached = known[name]
             elif each.opname in ("LOAD_ATTR", "LOAD_METHOD") and isinstance(reached, ModuleType):
-                self._facts.append(_fact(reached := getattr(reached, name, None)))
+                library, reached = reached not in self._modules.values(), getattr(reached, name, None)
+                self._facts += [_fact(reached)] * library
             else:
                 reached = closed.get(name) if each.opname == "LOAD_DEREF" else None
             if _draws_at_random(reached):
@@ -104,11 +111,22 @@ class Snapshot:
                 )
         return copy
 
-    def _frozen(self, value: Any) -> Any:
+    def _frozen(self, name: str, value: Any) -> Any:
+        """A user's module becomes one that holds only what is used, and that travels by value."""
+        if is_users(value) and isinstance(value, ModuleType):
+            return self._modules.setdefault(value, ModuleType(f"copy of {value.__name__}"))
         if is_users(value):
             return self.copy(value)
         self._facts.append(_fact(value))
-        return value
+        if isinstance(value, int | float | str | np.number):
+            self._numbers[name] = value
+        return value.copy() if isinstance(value, np.ndarray) else value
+
+    def _copy_attribute(self, name: str) -> None:
+        for module, copy in list(self._modules.items()):
+            if hasattr(module, name) and not hasattr(copy, name):
+                setattr(copy, name, None)  # the function may refer to itself
+                setattr(copy, name, self._frozen(f"{module.__name__}.{name}", getattr(module, name)))
 
     def refuse_assignments(self, names: Collection[str]) -> None:
         for name in self._assigned.keys() & names:
@@ -127,7 +145,8 @@ class Snapshot:
             except (OSError, SyntaxError):
                 text = f"# Python did not keep the source of {function.__name__}.\n"
             texts += [] if any(text.strip() in each for each in texts) else [text]
-        return "\n\n".join(texts)
+        numbers = "".join(f"# {name} = {value!r}\n" for name, value in self._numbers.items())
+        return "\n\n".join(texts + [f"# The run saw these values:\n{numbers}"] * bool(numbers))
 
 
 def _fact(value: Any) -> Any:

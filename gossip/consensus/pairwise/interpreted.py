@@ -94,7 +94,8 @@ class Interpreter:
         cause = str(error) if isinstance(error, _Fault) else f"{type(error).__name__}: {error}"
         files = {each.__code__.co_filename for each in copies_with(self.definition.exchange)}
         values = " and ".join(f"{node.value:g}" for node in self._nodes)
-        when = f"{self.definition.name} failed at step {self._step:,}" + f", on {values}" * bool(values)
+        what = "the estimate of " * (len(self._nodes) == 1) + self.definition.name
+        when = f"{what} failed at step {self._step:,}" + f", with `value` at {values}" * bool(values)
         self._failure = InputError(f"{when}.\n{where_raised(error, files, cause)}")
 
     def node(self, row: Any, column: int, width: int, now: int) -> _Record:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from gossip.consensus.pairwise.definition import NODE_FACTS, Definition
 from gossip.core.errors import InputError
+from gossip.core.labels import aligned
 from graphs import Network
 from graphs.limits import require_memory
 
@@ -63,7 +64,11 @@ class Layout:
         for name, start in definition.state.items():
             for own, column in zip(self.field(rows, name, width).T, values.T, strict=True):
                 try:
-                    own[:] = start(column.copy()) if callable(start) else start
+                    own[:] = (
+                        aligned(start(column.copy()), np.fromiter(network.labels, object), name)
+                        if callable(start)
+                        else start
+                    )
                 except Exception as error:
                     raise InputError(f"{definition.name}: the start of {name!r} failed: {error!r}") from error
         shared = rows.view(np.int64)[:, width * len(self.fields) :]

@@ -71,10 +71,11 @@ class StallTest:
         drift = f"{np.abs(self.frame.per_column(self._last.offset)).max():.3g}"
         if faults and faults.total:
             return f"With {faults}, no message ever arrives."
+        target = "true one" if self.definition.target == "mean" else "target"
         if faults and faults.noise:
-            return f"With {faults} the nodes' mean keeps wandering from the true one, and is now {drift} off."
+            return f"With {faults} the nodes' mean keeps wandering from the {target}, and is now {drift} off."
         if faults and faults.quantum:
-            return f"With {faults} the error has a floor, and the nodes' mean is {drift} off the true one."
+            return f"With {faults} the error has a floor, and the nodes' mean is {drift} off the {target}."
         cause = self.protocol.when_drifted()
         if faults and faults.loss and not self.definition.handles_loss:
             cause = "A lost message changes the sum; push-sum makes up for it."

@@ -2,9 +2,8 @@
 
 import ctypes
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,7 +19,7 @@ from gossip.consensus.stepwise.kernels import Arrays, Moments, kernels_for, scal
 from gossip.consensus.stepwise.stalls import StallTest
 from gossip.core.errors import InputError
 from gossip.core.loop import Reading, Stepper
-from gossip.core.result import Status
+from gossip.core.result import Result, Status
 from graphs import Network
 
 _GIVEN = 2**16  # steps whose edges are listed at a time
@@ -148,13 +147,28 @@ class Consensus(Stepper):
         return messages_sent(self.state) if self.problem.faults else 2 * steps
 
 
-def replay(inputs: Mapping[str, Any], moments: Iterable[float]) -> Iterator[tuple[int, Floats]]:
-    """The nodes' values after each of these rising numbers of steps, in the run with these inputs."""
-    protocol, faults, done = parse_protocol(inputs["method"]), Faults.parse(inputs["faults"]), 0
+def replay(result: Result, moments: Iterable[float]) -> Iterator[tuple[int, Floats]]:
+    """The nodes' values after each of these rising numbers of steps, found by repeating the run."""
+    inputs, done = result.inputs, 0
+    other = (
+        f"this run has no recording, and {result.method} is not defined as it was; its `source` has the code"
+    )
+    try:
+        protocol, faults = parse_protocol(inputs["method"]), Faults.parse(inputs["faults"])
+    except InputError:
+        raise InputError(other) from None
     stepper = Consensus(
         Problem(protocol, inputs["net"], inputs["values"], inputs["seed"], inputs["schedule"], faults)
     )
     for steps in map(int, moments):
         stepper.advance(done, steps - done)
-        done = steps
-        yield steps, stepper.values(steps)
+        values, done = stepper.values(steps), steps
+        if result.source and steps == result.steps and not np.allclose(values, result.x, 1e-9, 0, True):
+            raise InputError(other)
+        yield steps, values
+
+
+def seeks_mean(result: Result) -> bool:
+    """As far as is known: a loaded run has only its protocol's name."""
+    method = result.inputs["method"]
+    return isinstance(method, str) or method.definition.target == "mean"
