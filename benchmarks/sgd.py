@@ -1,7 +1,6 @@
-"""`fit` against scikit-learn, and across cores."""
+"""The cost of a step of the papers' SGD: against scikit-learn's, and across cores."""
 
 import tracemalloc
-import warnings
 from collections.abc import Callable
 from functools import partial
 from statistics import median
@@ -9,10 +8,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from sklearn.linear_model import LogisticRegression, SGDClassifier, SGDRegressor
+from sklearn.linear_model import SGDClassifier, SGDRegressor
 
 import gossip
-from benchmarks.harness import DATA, ratio, report, side_by_side
+from benchmarks.harness import ratio, report, side_by_side
 
 ROWS, PASSES = 100_000, 20
 
@@ -70,37 +69,6 @@ def step_costs() -> None:
         tracemalloc.stop()
 
 
-def accuracy() -> None:
-    """Each solver gets the fewest passes that bring it within 1%, found beforehand."""
-    warnings.simplefilter("ignore")  # SAGA warns when it is stopped early
-    for name in ("a9a", "w8a"):
-        if (DATA / "libsvm" / name).exists():
-            _race(name, *gossip.read_data(DATA / "libsvm" / name))
-        else:
-            print(f"{name}: not run, because it is not in {DATA / 'libsvm'} (GOSSIP_DATA)")
-
-
-def _race(name: str, X: Any, y: Any) -> None:
-    def objective(model: Any) -> float:
-        x, intercept = (
-            (model.x, model.intercept) if hasattr(model, "x") else (model.coef_[0], model.intercept_)
-        )
-        return np.logaddexp(0, -y * (X @ x + intercept)).mean() + x @ x / 2 / len(y)
-
-    def saga(X: Any, y: Any, count: int) -> Callable[[], Any]:
-        return partial(LogisticRegression(solver="saga", max_iter=count, tol=0, random_state=0).fit, X, y)
-
-    goal = 1.01 * objective(LogisticRegression(solver="newton-cholesky", tol=1e-12).fit(X, y))
-    ladder, solvers = sorted({round(1.2**power) for power in range(40)}), (passes, their_passes, saga)
-    counts = [next(count for count in ladder if objective(run(X, y, count)()) <= goal) for run in solvers]
-    ours, *others = side_by_side(
-        *(run(X, y, count) for run, count in zip(solvers, counts, strict=True)), rounds=7
-    )
-    for other, theirs, count, target in zip(("SGD", "SAGA"), others, counts[1:], (0.5, None), strict=True):
-        detail = f"{median(ours):.3f} s in {counts[0]} passes; {median(theirs):.3f} s in {count}"
-        report(f"{name}: time to 1% over scikit-learn's {other}", ratio(ours, theirs), detail, most=target)
-
-
 def _speedups(what: str, draws: int, batches: tuple[int, ...], target: float, **engine: Any) -> None:
     X, y = problem(2**20, 100)
     for batch in batches:
@@ -123,4 +91,4 @@ def workers() -> None:
     _speedups("two Ray workers over one thread", 8, (2**10, 2**12, 2**14, 2**16), 1.3, engine="ray")
 
 
-PARTS = [rows, step_costs, accuracy, threads, workers]
+PARTS = [rows, step_costs, threads, workers]

@@ -35,8 +35,11 @@ _HOMES = {
     "CoordinateLeastSquares": "linear.methods",
     "Sketch": "linear.methods",
     "fit": "api.fit",
-    "minimize": "api.fit",
+    "minimize": "api.minimize",
     "read_data": "files.datasets.read",
+    "SAGA": "sgd.methods",
+    "Newton": "sgd.methods",
+    "SDCA": "sgd.methods",
     "SGD": "sgd.methods",
     "SRG": "sgd.methods",
     "SRGPlus": "sgd.methods",
@@ -49,7 +52,7 @@ if TYPE_CHECKING:
     from gossip.api.average import average as average
     from gossip.api.compare import compare as compare
     from gossip.api.fit import fit as fit
-    from gossip.api.fit import minimize as minimize
+    from gossip.api.minimize import minimize as minimize
     from gossip.api.rate import rate as rate
     from gossip.api.solve import solve as solve
     from gossip.consensus.decorator import pairwise as pairwise
@@ -78,9 +81,12 @@ if TYPE_CHECKING:
     from gossip.linear.methods import Kaczmarz as Kaczmarz
     from gossip.linear.methods import Sketch as Sketch
     from gossip.plots import plot as plot
+    from gossip.sgd.methods import SAGA as SAGA
+    from gossip.sgd.methods import SDCA as SDCA
     from gossip.sgd.methods import SGD as SGD
     from gossip.sgd.methods import SRG as SRG
     from gossip.sgd.methods import GradientNorm as GradientNorm
+    from gossip.sgd.methods import Newton as Newton
     from gossip.sgd.methods import Reshuffle as Reshuffle
     from gossip.sgd.methods import SRGPlus as SRGPlus
 else:

@@ -6,7 +6,6 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit, softmax
 from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
@@ -17,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from gossip.api.fit import fit
 from gossip.core.errors import InputError
 from gossip.core.labels import aligned
+from gossip.core.prediction import chances, likeliest
 from gossip.core.result import Result
 from gossip.core.specs import Method
 from gossip.core.watch import Watcher, watching
@@ -36,7 +36,7 @@ def _in_order(X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any]:
 class _Linear(BaseEstimator):  # type: ignore[misc]
     def __init__(
         self,
-        method: str | Method = "sgd",
+        method: str | Method | None = None,
         *,
         l2: float | None = None,
         fit_intercept: bool = True,
@@ -108,7 +108,7 @@ class Classifier(ClassifierMixin, _Linear):  # type: ignore[misc]
 
     def __init__(
         self,
-        method: str | Method = "sgd",
+        method: str | Method | None = None,
         *,
         loss: str = "logistic",
         l2: float | None = None,
@@ -142,14 +142,11 @@ class Classifier(ClassifierMixin, _Linear):  # type: ignore[misc]
 
     def predict(self, X: Any) -> NDArray[Any]:
         scores = self.decision_function(X)
-        return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)]
+        return self.classes_[likeliest(scores)]
 
     @available_if(lambda self: self.loss == "logistic")
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
-        scores = self.decision_function(X)
-        if scores.ndim == 1:
-            return expit(np.column_stack([-scores, scores]))
-        return softmax(-np.logaddexp(0, -scores), axis=1)  # the classes' chances, scaled to add up to 1
+        return chances(self.decision_function(X))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         return super().score(X, *_in_order(X, y, sample_weight))

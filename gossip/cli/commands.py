@@ -201,6 +201,7 @@ def _fit(
     plot_kind: o.Kind = o.PlotKind.steps,
     record: o.Record = None,
     out: o.Out = None,
+    save_data: o.SaveData = True,
     json: o.Json = False,
     header: o.Header = None,
     index: o.Index = None,
@@ -209,11 +210,32 @@ def _fit(
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
 ) -> None:
-    """Fit a linear model by batched, importance-sampled SGD, to within about 0.1% of the optimum."""
+    """Fit a linear model to within 0.1% of the optimum, by default with the method that suits the data."""
     arguments = SimpleNamespace(**locals())
     from gossip.cli.fit import fit
 
     raise typer.Exit(fit(arguments))
+
+
+@_command("predict")
+def _predict(
+    run: Annotated[Path, typer.Argument(metavar="RUN", help="A folder from `gossip fit --out`.")],
+    data: Annotated[str, typer.Argument(metavar="DATA", help="The rows to predict.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write here instead of printing.")
+    ] = None,
+    header: o.Header = None,
+    index: o.Index = None,
+    comments: o.Comments = None,
+    delimiter: o.Delimiter = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Apply a saved model to new rows. The output is CSV, with a row for each row of DATA."""
+    arguments = SimpleNamespace(**locals())
+    from gossip.cli.predict import predict
+
+    predict(arguments)
 
 
 @_command("reproduce")

@@ -1,5 +1,6 @@
 """`gossip fit`."""
 
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,75 +10,109 @@ from typing import Any
 import numpy as np
 
 import gossip
+from gossip.api.fit import usual_method
+from gossip.api.parts import RemoteData, remote_data
 from gossip.cli.inputs import dialect_of
 from gossip.cli.running import Command
 from gossip.cli.terminal import printable
+from gossip.core.encoding import Encoding
+from gossip.core.engines import checked_workers
 from gossip.core.errors import InputError, notice
 from gossip.core.result import Result, labels_of
 from gossip.core.specs import parse_method
 from gossip.core.table import aligned
 from gossip.files.datasets.encoding import Dataset, Roles
-from gossip.files.datasets.read import read_dataset
+from gossip.files.datasets.parts import Files
+from gossip.files.datasets.read import read_held_out
 from gossip.files.runs.records import strict
-from gossip.sgd.methods import METHODS
-from gossip.sgd.scores import scores
+from gossip.sgd.methods import METHODS, Descent
+from gossip.sgd.scores import scores, tally
 from graphs.network import counted
 
 _MOST_SHOWN = 40
 
 
 def fit(arguments: SimpleNamespace) -> int:
-    command = Command(arguments, partial(parse_method, family=METHODS), ["sgd"])
+    command = Command(arguments, partial(parse_method, family=METHODS), [usual_method(arguments.max_steps)])
     if command.comparing and arguments.test:
         raise InputError("--test scores a single model, not a comparison")
-    dialect, roles = dialect_of(arguments), Roles(arguments.target, arguments.weight, arguments.drop or ())
-    data = read_dataset(arguments.data, dialect, roles)
-    test = read_dataset(arguments.test, dialect, roles, like=data) if arguments.test else None
-    loss, words = arguments.loss or "squared", data.y.dtype.kind == "U"
-    if words and loss == "squared":
-        if arguments.loss:
-            raise InputError(f"squared loss needs numbers, not {data.y[0].item()!r}; give --loss logistic")
-        loss = "logistic"
-        notice("the target is text, so the loss is logistic")
-    elif arguments.loss is None and len(np.unique(data.y)) == 2:
-        notice("the target has two values, and the loss is squared; --loss logistic classifies")
-    standardize = bool(data.recipe) if arguments.standardize is None else arguments.standardize
-    options = dict(loss=loss, l2=arguments.l2, intercept=arguments.intercept, standardize=standardize)
-    run = command.run(gossip.fit, data.X, data.y, sample_weight=data.weights, **options)
+    roles = Roles(arguments.target, arguments.weight, tuple(arguments.drop or ()))
+    files = Files.named(arguments.data, dialect_of(arguments), roles)
+    workers = checked_workers(arguments.engine, arguments.workers, arguments.address)
+    with ExitStack() as stack:
+        remote = None
+        if arguments.engine == "ray" and not (command.comparing or isinstance(command.methods[0], Descent)):
+            remote = stack.enter_context(remote_data(files, workers, arguments.address))
+        return _fit(command, files, remote or files.read())
 
-    rows, columns = data.X.shape
-    heading = f"{Path(arguments.data).name} ({counted(rows, 'row')}, {counted(columns, 'column')})"
-    facts: dict[str, Any] = {"shape": data.X.shape}
+
+def _loss(asked: str | None, data: Dataset | RemoteData) -> str:
+    if (words := data.encoding.words) and asked in (None, "squared"):
+        if asked:
+            raise InputError(f"squared loss needs numbers, not {words[0]!r}; give --loss logistic")
+        notice("the target is text, so the loss is logistic")
+        return "logistic"
+    if asked is None and len(data.labels if isinstance(data, RemoteData) else np.unique(data.y)) == 2:
+        notice("the target has two values, and the loss is squared; --loss logistic classifies")
+    return asked or "squared"
+
+
+def _fit(command: Command, files: Files, data: Dataset | RemoteData) -> int:
+    arguments, encoding = command.arguments, data.encoding
+    test = read_held_out(arguments.test, files.dialect, files.roles, encoding) if arguments.test else None
+    loss = _loss(arguments.loss, data)
+    standardize = bool(encoding.columns) if arguments.standardize is None else arguments.standardize
+    options = dict(loss=loss, l2=arguments.l2, intercept=arguments.intercept, standardize=standardize)
+    if isinstance(data, RemoteData):
+        run, shape = command.run(gossip.fit, data, None, **options), data.shards.size[:2]
+    else:
+        run, shape = (
+            command.run(gossip.fit, data.X, data.y, sample_weight=data.weights, **options),
+            data.X.shape,
+        )
+
+    name = Path(files.names[0]).name if len(files.names) == 1 else counted(len(files.names), "file")
+    heading = f"{name} ({counted(shape[0], 'row')}, {counted(shape[1], 'column')})"
+    facts: dict[str, Any] = {"shape": shape}
     if not isinstance(run, Result):
         return command.report(run, heading, facts, {})
-    run = replace(run, features=tuple(data.features) if data.recipe else None)
+    run = replace(run, features=tuple(encoding.features) if encoding.columns else None, encoding=encoding)
     if run.history:
         run = replace(run, history=replace(run.history, labels=labels_of(run)))
     fields = {
         "loss": f"{loss}, l2 {run.inputs['l2']:.3g}{', standardised' * standardize}",
         "objective": f"{run.objective:.6g}",
+        "passes": f"{run.passes:.1f}",
     }
     if run.guaranteed_steps is not None:
         fields["guarantee"] = f"the target is met in the mean after {run.guaranteed_steps:,} steps"
-    if run.status == "diverged":
+    if run.status == "diverged" or (command.failure and isinstance(data, RemoteData)):
         return command.report(run, heading, facts, fields)
     for name, part in (("train", data), ("test", test)):
         if part:
-            found = scores(run, part.X, part.y, part.weights)
+            found = scores(
+                run,
+                part.tallies(run)
+                if isinstance(part, RemoteData)
+                else [tally(run, part.X, part.y, part.weights)],
+            )
             facts[name] = {key: strict(value) for key, value in found.items()}
             fields[name] = ", ".join(f"{key} {value:.4g}" for key, value in found.items())
     if arguments.json:
-        facts["coefficients"] = dict(zip(data.features, strict(run.x.T), strict=True))
-    return command.report(run, heading, facts, fields, _coefficients(run, data))
+        facts["coefficients"] = dict(zip(encoding.features, strict(run.x.T), strict=True))
+    return command.report(run, heading, facts, fields, _coefficients(run, encoding))
 
 
-def _coefficients(result: Result, data: Dataset) -> str:
+def _coefficients(result: Result, encoding: Encoding) -> str:
     x, classes = np.atleast_2d(result.x), [str(each).removesuffix(".0") for each in result.classes or ()]
-    titles = classes if len(x) > 1 else [f"{classes[1]} against {classes[0]}" if classes else data.target]
-    shown = np.sort(np.argsort(-np.abs(x).max(axis=0), kind="stable")[:_MOST_SHOWN])
+    titles = classes if len(x) > 1 else [f"{classes[1]} against {classes[0]}" if classes else encoding.target]
+    features, shown = (
+        encoding.features,
+        np.sort(np.argsort(-np.abs(x).max(axis=0), kind="stable")[:_MOST_SHOWN]),
+    )
     rows = [
         ("intercept", np.atleast_1d(result.intercept)),
-        *((data.features[each], x[:, each]) for each in shown),
+        *((features[each], x[:, each]) for each in shown),
     ]
     table = aligned(
         [

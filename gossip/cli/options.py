@@ -10,6 +10,7 @@ import typer
 class PlotKind(StrEnum):
     steps = "steps"
     seconds = "seconds"
+    passes = "passes"
     network = "network"
     values = "values"
 
@@ -65,8 +66,16 @@ Reference = Annotated[
 ]
 
 Data = Annotated[
-    str,
-    typer.Argument(metavar="DATA", show_default=False, help="A table, or a LIBSVM, NumPy or MATLAB file."),
+    list[str],
+    typer.Argument(
+        metavar="DATA...",
+        show_default=False,
+        help="A table, or a LIBSVM, NumPy or MATLAB file; or its parts, as files, a pattern or a folder.",
+    ),
+]
+SaveData = Annotated[
+    bool,
+    _option(_OUTPUT, FLAG, "Whether --out keeps a copy of the data. Default: it does.", "--data/--no-data"),
 ]
 Target = Annotated[str | None, _option(_INPUT, "NAME", "The column to predict.")]
 Drop = Annotated[list[str] | None, _option(_INPUT, "NAME", "Leave this column out; may be repeated.")]
@@ -121,7 +130,7 @@ Kind = Annotated[
     _option(
         _OUTPUT,
         None,
-        "Error against steps (default) or seconds, the network, or the values as they move.",
+        "Error against steps (default), seconds or passes, the network, or the values as they move.",
         "--plot-kind",
     ),
 ]
@@ -129,7 +138,7 @@ Record = Annotated[
     str | None, _option(_OUTPUT, "N|auto", "Keep the values every N steps, for --out and --plot-kind values.")
 ]
 Animate = Annotated[Path | None, _option(_OUTPUT, "FILE", "Film a single run, as a .gif file.")]
-Out = Annotated[Path | None, _option(_OUTPUT, "FOLDER", "Save the run here, as JSON and CSV.")]
+Out = Annotated[Path | None, _option(_OUTPUT, "FOLDER", "Save the run here.")]
 Json = Annotated[bool, _option(_OUTPUT, FLAG, "Print one JSON object.", "--json")]
 Matrix = Annotated[Path | None, _option(_OUTPUT, "FILE", "Write this matrix as .mtx, .npz or .csv.")]
 

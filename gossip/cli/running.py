@@ -45,12 +45,16 @@ class Command:
             )
         if arguments.plot_kind == "values" and not hasattr(arguments, "graph"):  # gossip is replayed instead
             arguments.record = arguments.record or True
+        if arguments.plot_kind == "passes" and not hasattr(arguments, "loss"):
+            raise InputError("--plot-kind passes is for `gossip fit`")
+        if not (getattr(arguments, "save_data", True) or arguments.out):
+            raise InputError("--no-data leaves the data out of --out FOLDER, so give that too")
         if self.plot is None and arguments.plot_kind != "steps":
             raise InputError("--plot-kind needs --plot FILE")
         check_plot(self.plot)
         if arguments.out:
             check_destination(arguments.out)
-        self.seed, self._failure = choose_seed(arguments.seed), ""
+        self.seed, self.failure = choose_seed(arguments.seed), ""
 
     def run(self, job: Callable[..., Result], *problem: Any, **options: Any) -> Result | Table:
         options |= {
@@ -64,7 +68,7 @@ class Command:
         except ClusterError as error:
             if error.result is None:
                 raise
-            self._failure = str(error)
+            self.failure = str(error)
             return error.result
 
     def report(
@@ -82,14 +86,14 @@ class Command:
             print_fields({"input": heading, **_ending(run), **fields, **_costs(run)})
             print(f"\n{more}" * bool(more), end="\n" * bool(more))
         for message in run.warnings if isinstance(run, Table) else [run.message]:
-            if message and message != self._failure:
+            if message and message != self.failure:
                 say(f"warning: {message}")
-        if self._failure:
-            say(f"error: {self._failure}")
+        if self.failure:
+            say(f"error: {self.failure}")
         if arguments.out:
-            save(run, arguments.out)
+            save(run, arguments.out, data=getattr(arguments, "save_data", True))
             say(f"saved the run in {arguments.out}")
-        status = NOT_CONVERGED if self._failure else _exit_status(run)
+        status = NOT_CONVERGED if self.failure else _exit_status(run)
         if self.plot and (arguments.plot or status != INTERRUPTED):
             write_plot(run, self.plot, arguments.plot_kind, heading)
         return status

@@ -1,4 +1,4 @@
-"""SGD with a coordinator that holds x, and workers that own the batches."""
+"""The papers' SGD with a coordinator that holds x, and workers that own the batches."""
 
 import math
 from collections.abc import Iterator
@@ -13,24 +13,26 @@ from gossip.cluster.pool import RETRIES, ActorLost, ActorPool, cluster_cores, ga
 from gossip.core.engines import Workers
 from gossip.core.errors import InputError, notice
 from gossip.core.loop import Rollback
-from gossip.core.matrices import kernel_form
+from gossip.core.matrices import Matrix, kernel_form
 from gossip.core.result import ClusterUse
+from gossip.sgd.data import Data
+from gossip.sgd.fits import Fits
 from gossip.sgd.losses import Floats
 from gossip.sgd.methods import Batched, Descent
 from gossip.sgd.model import LinearModel, Terms, add_gradients
 from gossip.sgd.optimizers import Optimizer, Stepwise
-from gossip.sgd.stepper import Fits, Plan
+from gossip.sgd.task import Task
 
 _ENTRIES = 2**23  # in a batch that takes several times as long as a round trip
 
 
-def suited(method: Descent, model: LinearModel) -> Descent:
+def suited(method: Descent, X: Matrix) -> Descent:
     """Without a batch size, choose for few, heavy rounds. The choice does not depend on the workers."""
     if not isinstance(method, Batched):
         raise InputError(f"{method.name} takes one row at a time, so the Ray engine has nothing to share out")
     if method.batch is not None:
         return method
-    batch = math.ceil(model.n / max(8, model.X.entries / _ENTRIES))
+    batch = math.ceil(X.shape[0] / max(8, X.entries / _ENTRIES))
     automatic = method.beta is None and method.step == "auto"
     return replace(method, batch=batch, draws=method.draws or 4, beta=0.9 if automatic else method.beta)
 
@@ -55,11 +57,13 @@ class Worker:
 
 
 class RayFits(Fits):
-    def __init__(self, plan: Plan, model: LinearModel, workers: Workers, address: str | None) -> None:
-        super().__init__(plan)
-        assert plan.batches is not None
-        self.batches = plan.batches
-        self.model, self._began, count = model, perf_counter(), len(plan.batches.rows)
+    def __init__(
+        self, method: Descent, data: Data, task: Task, workers: Workers, address: str | None
+    ) -> None:
+        super().__init__(suited(method, data.X), data, task)
+        assert self.plan.batches is not None
+        self.batches, model = self.plan.batches, self.model
+        self._began, count = perf_counter(), len(self.batches.rows)
         self.size = count if workers == "each" else workers or min(count, cluster_cores(address))
         if self.size > count:
             raise InputError(

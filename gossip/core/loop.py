@@ -54,6 +54,10 @@ class Stepper(ABC):
         """Holds threads or actors for the length of the run. The solution is at hand once it has ended."""
         return nullcontext()
 
+    def passes(self) -> float | None:
+        """How often the data has been read so far, where that is counted."""
+        return None
+
     def use(self) -> ClusterUse | None:
         return None
 
@@ -70,6 +74,7 @@ class _Check(NamedTuple):
     steps: int
     seconds: float
     error: float
+    passes: float | None
 
 
 @dataclass(frozen=True)
@@ -98,12 +103,14 @@ def run(stepper: Stepper, asked: Run, recorder: Recorder | None = None) -> Outco
     except Rollback as failure:
         checks = [check for check in checks if check.steps < failure.steps]
         seconds = checks[-1].seconds if checks else 0.0
-        checks.append(_Check(failure.steps, seconds, stepper.measure(failure.steps, tol).error))
+        checks.append(
+            _Check(failure.steps, seconds, stepper.measure(failure.steps, tol).error, stepper.passes())
+        )
         error = ClusterError(f"{failure} The last good state is that after {failure.steps:,} steps.")
         error.result = _outcome(method, "interrupted", seed, str(error), checks)
         raise error from failure
 
-    message, (steps, _, last) = "", checks[-1]
+    message, (steps, _, last, _) = "", checks[-1]
     if status != "converged" and not (status == "max_steps" and tol == 0):
         ending = {"max_steps": "reached its step limit", "interrupted": "was interrupted"}.get(status, status)
         message = (
@@ -143,7 +150,7 @@ def _iterate(
     steps, slice_steps, started = 0, 16, perf_counter()
     while True:
         reading = stepper.measure(steps, tol)
-        checks.append(_Check(steps, perf_counter() - started, reading.error))
+        checks.append(_Check(steps, perf_counter() - started, reading.error, stepper.passes()))
         if status := _verdict(reading, steps, tol, max_steps, watcher.stop.is_set()):
             return status
         # Checks depend on steps and errors alone, so the clock cannot change a result. Between two
@@ -168,10 +175,11 @@ def _iterate(
 
 
 def _outcome(method: str, status: Status, seed: int, message: str, checks: list[_Check]) -> Outcome:
-    trace = Trace(*map(np.array, zip(*checks, strict=True)))
-    return Outcome(
-        method=method, status=status, seed=seed, message=message, trace=trace, **checks[-1]._asdict()
+    *columns, passes = map(np.array, zip(*checks, strict=True))
+    traces: dict[str, Any] = dict(
+        trace=Trace(*columns), trace_passes=None if checks[-1].passes is None else passes
     )
+    return Outcome(method=method, status=status, seed=seed, message=message, **traces, **checks[-1]._asdict())
 
 
 def _verdict(reading: Reading, steps: int, tol: float, max_steps: int, stopped: bool) -> Status | None:

@@ -1,6 +1,7 @@
 """A caller's matrix or vector, checked, and the passes over a whole matrix. Nothing large is copied."""
 
 import mmap
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,16 @@ class Matrix:
     Attributes:
         source: It as NumPy or SciPy has it.
         rows: It as `gossip.core.rows` takes it.
-        squares: The squared norm of each row.
+        passes: How often it has been read.
     """
 
     source: Any
 
-    def __init__(self, given: Any, name: str, *, real: bool, threads: Threads | None = None) -> None:
+    def __init__(
+        self, given: Any, name: str, *, real: bool, threads: Threads | None = None, check: bool = True
+    ) -> None:
+        """Without `check`, the caller makes sure that the entries are finite, in a pass of its own."""
+        self.name, self.passes = name, 0
         self.sparse, self.threads = hasattr(given, "tocsr"), threads or Threads(1)
         self.source = _sparse(given, name) if self.sparse else _dense(given, name)
         self.shape: tuple[int, int] = self.source.shape
@@ -33,14 +38,23 @@ class Matrix:
             raise InputError(f"{name} must hold real numbers")
         self.rows = kernel_form(self.source)
         self.entries: int = self.source.nnz if self.sparse else self.source.size
-        self.squares = np.empty(self.shape[0])
-        self.each_row(lambda start, stop: _squares(self.rows, start, stop, self.squares))
+        if check:
+            self.check()
+
+    @cached_property
+    def squares(self) -> NDArray[np.float64]:
+        """The squared norm of each row."""
+        squares = np.empty(self.shape[0])
+        self.each_row(lambda start, stop: _squares(self.rows, start, stop, squares))
+        return squares
+
+    def check(self) -> None:
         if not np.isfinite(self.squares).all():
             row = int(np.isfinite(self.squares).argmin())
             values = self.source[[row]].toarray()[0] if self.sparse else self.source[row]
             column = int(np.abs(values).argmax())
             cause = "is too large to square" if np.isfinite(values[column]) else "is not a finite number"
-            raise InputError(f"{name}[{row}, {column}] is {values[column]}, which {cause}")
+            raise InputError(f"{self.name}[{row}, {column}] is {values[column]}, which {cause}")
 
     def compile(self, dtype: Any = float) -> None:
         """Get the products ready, so that no timed run waits for them."""
@@ -48,10 +62,12 @@ class Matrix:
             product(self.rows, 0, 0, np.empty(0, dtype), np.empty(0, dtype))
 
     def share_out(self, work: Any) -> list[Any]:
+        self.passes += 1
         return self.threads.split(work, self.shape[0], self.entries)
 
     def each_row(self, work: Any) -> list[Any]:
         """As `share_out`, for work whose parts cost nothing to begin."""
+        self.passes += 1
         return self.threads.split(work, self.shape[0], self.entries / 4, each=16)
 
     def times(self, x: NDArray[Any]) -> NDArray[Any]:

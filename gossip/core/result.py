@@ -7,8 +7,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gossip.core.errors import listed
+from gossip.core.encoding import Encoding
+from gossip.core.errors import InputError, listed
 from gossip.core.history import History
+from gossip.core.prediction import by_name, chances, likeliest, margins
 from graphs.display import html_table
 
 Status = Literal["converged", "max_steps", "stalled", "diverged", "interrupted"]
@@ -57,6 +59,8 @@ class Outcome:
         trace: The error along the way.
         messages: In `average`, those sent, lost or not: two for each exchange that took place.
         objective: In `fit`, the objective at the answer; with several classes, its mean over them.
+        passes: In `fit`, the rows read over the rows in the data, set-up and checks included.
+        trace_passes: The same at each check of the trace.
     """
 
     method: str
@@ -69,6 +73,8 @@ class Outcome:
     trace: Trace = field(repr=False)
     objective: float | None = None
     messages: int | None = None
+    passes: float | None = None
+    trace_passes: NDArray[np.float64] | None = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:
@@ -84,6 +90,7 @@ class Result(Outcome):
         mean, drift: In `average`, the true mean of the initial values, and that of `x` less it.
         intercept: In `fit`, 0 if none was asked for.
         classes, features: In `fit`, the labels in order, and the names of the columns if they have any.
+        encoding: In a `fit` on files, how their columns became the features.
         dual: In `solve`, the dual iterate of a Sketch in its dual form, whose `objective` is the dual one.
         guaranteed_steps: For `sgd:target=`, the steps after which the target is met in the mean.
         cluster: What the run took of Ray, or None on the local engine.
@@ -100,6 +107,7 @@ class Result(Outcome):
     intercept: Any = None
     classes: tuple[Any, ...] | None = None
     features: tuple[str, ...] | None = field(default=None, repr=False)
+    encoding: Encoding | None = field(default=None, repr=False)
     dual: NDArray[Any] | None = field(default=None, repr=False)
     guaranteed_steps: int | None = None
     cluster: ClusterUse | None = None
@@ -108,6 +116,29 @@ class Result(Outcome):
     history: History | None = field(default=None, repr=False)
     state: Mapping[str, NDArray[np.float64]] | None = field(default=None, repr=False)
     source: str | None = field(default=None, repr=False)
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """The number or the class that a fitted model gives each row. A data frame's columns go by name.
+
+        >>> import gossip
+        >>> gossip.fit([[0], [1], [2]], [1, 3, 5]).predict([[10]]).round(6)
+        array([21.])
+        """
+        found = self._margins(X)
+        return found if self.classes is None else np.array(self.classes)[likeliest(found)]
+
+    def predict_proba(self, X: Any) -> NDArray[np.float64]:
+        """For each row, the chance of each of `classes` under a logistic model."""
+        if self.job == "fit" and self.inputs["loss"] != "logistic":
+            raise InputError(f"only the logistic loss gives chances, and this fit's is {self.inputs['loss']}")
+        return chances(self._margins(X))
+
+    def _margins(self, X: Any) -> NDArray[np.float64]:
+        if self.job != "fit":
+            raise InputError(f"only a result of `fit` can predict, and this is one of `{self.job}`")
+        if self.status == "diverged":
+            raise InputError("this run diverged, so it has no model to predict with")
+        return margins(by_name(X, self.features, self.encoding), self.x, self.intercept)
 
     def _repr_html_(self) -> str:
         shown = {"status": self.status, "steps": f"{self.steps:,}", "error": f"{self.error:.2e}"}

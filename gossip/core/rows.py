@@ -1,9 +1,9 @@
 """Operations on one row of a matrix, for kernels. They cost the row's entries, dense or sparse.
 
-A kernel gets a dense matrix as its array, and a sparse one as the tuple (data, indices, indptr).
+A kernel gets a dense matrix as its array or as `Shifted`, and a sparse one as (data, indices, indptr).
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import types
@@ -15,13 +15,23 @@ _LINE = 64  # bytes
 _MOST_LINES = 16  # of a longer row, the processor fetches the rest by itself
 
 
-def _by_layout(dense: Any, sparse: Any) -> Any:
+class Shifted(NamedTuple):
+    """A dense matrix less a vector, without a copy."""
+
+    array: Any
+    shift: Any
+
+
+def _by_layout(dense: Any, sparse: Any, shifted: Any = None) -> Any:
     def operation(*arguments: Any) -> Any:
         raise TypeError("only a kernel can call this")
 
-    overload(operation, jit_options=OPTIONS | {"forceinline": True}, strict=False)(
-        lambda matrix, *_: dense if isinstance(matrix, types.Array) else sparse
-    )
+    def chosen(matrix: Any, *_: Any) -> Any:
+        if isinstance(matrix, types.BaseNamedTuple):
+            return shifted or (lambda A, i: operation(A.array, i))
+        return dense if isinstance(matrix, types.Array) else sparse
+
+    overload(operation, jit_options=OPTIONS | {"forceinline": True}, strict=False)(chosen)
     return operation
 
 
@@ -30,6 +40,7 @@ span = _by_layout(lambda A, i: (i, A.shape[1]), lambda A, i: _sparse_span(A, i))
 entry = _by_layout(
     lambda A, row, k: (k, A[np.uint64(row), np.uint64(k)]),
     lambda A, row, k: (np.int64(row_of(A[1], row, 1)[k]), row_of(A[0], row, 1)[k]),
+    lambda A, row, k: (k, A.array[np.uint64(row), np.uint64(k)] - A.shift[np.uint64(k)]),
 )
 """(A, handle, k): the column and the value of the row's entry k."""
 fetch_span = _by_layout(lambda A, i: None, lambda A, i: prefetch(row_of(A[2], i, 1), 0))

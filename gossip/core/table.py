@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gossip.core.errors import InputError
 from gossip.core.result import Outcome
 from graphs.display import html_table
 from graphs.network import counted
@@ -28,8 +29,9 @@ class Row:
 
     Attributes:
         method: The method's spec.
-        steps, seconds, error, objective, messages: Medians over the trials.
+        steps, seconds, error, objective, messages, passes: Medians over the trials.
         speedup: The first method's `steps` over this one's. None unless every trial of both converged.
+            Steps of unlike size make it unfair, so a table of fits prints those in passes and seconds.
         converged: The share of the trials that converged.
         trials: Each trial's outcome.
     """
@@ -42,11 +44,17 @@ class Row:
     error: float
     objective: float | None = None
     messages: int | None = None
+    passes: float | None = None
     trials: tuple[Outcome, ...] = field(repr=False)
 
-    def curve(self, against: Literal["steps", "seconds"] = "steps") -> Curve:
+    def curve(self, against: Literal["steps", "seconds", "passes"] = "steps") -> Curve:
         """The mean error and its range, for as long as every trial was running or had no error left."""
-        clocks = [getattr(trial.trace, against) for trial in self.trials]
+        if against == "passes" and self.passes is None:
+            raise InputError("only `fit` counts passes, and a run saved in format 1 has none")
+        clocks: list[Any] = [
+            trial.trace_passes if against == "passes" else getattr(trial.trace, against)
+            for trial in self.trials
+        ]
         unfinished = [clock for clock, trial in zip(clocks, self.trials, strict=True) if trial.error != 0]
         checks = min(
             unfinished, key=lambda clock: clock[-1], default=max(clocks, key=lambda clock: clock[-1])
@@ -103,7 +111,14 @@ class Table:
         records = []
         for row in self.rows:
             cells = {"method": row.method, "steps": f"{row.steps:,}", "seconds": f"{row.seconds:.4f}"}
-            cells["speedup"] = "-" if row.speedup is None else f"{row.speedup:.2f}"
+            speedups = {"speedup": row.speedup}
+            if row.passes is not None:
+                cells["passes"], first = f"{row.passes:,.1f}", self.rows[0]
+                speedups = {
+                    f"speedup in {name}": row.speedup and getattr(first, name) / max(getattr(row, name), 1e-9)
+                    for name in ("passes", "seconds")
+                }
+            cells |= {name: "-" if each is None else f"{each:.2f}" for name, each in speedups.items()}
             cells["converged"] = f"{sum(trial.converged for trial in row.trials)}/{len(row.trials)}"
             cells["error"] = f"{row.error:.1e}"
             cells |= {} if row.messages is None else {"messages": f"{row.messages:,}"}
@@ -143,6 +158,7 @@ def summarise(groups: Sequence[Sequence[Outcome]]) -> tuple[Row, ...]:
             messages=None
             if trials[0].messages is None
             else 2 * round(median(each.messages or 0 for each in trials) / 2),
+            passes=_median(trials, "passes"),
             trials=tuple(trials),
         )
         rows.append(row)

@@ -1,9 +1,10 @@
 """Opening an input file, and telling its format from its content."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gossip.core.errors import InputError
 from gossip.files.faults import fault
@@ -57,6 +58,31 @@ class Dialect:
         return _DELIMITERS.get(self.delimiter or "", self.delimiter)
 
 
+class Piece(NamedTuple):
+    """One of `of` equal shares of a Parquet file's row groups, or of an npy file's rows."""
+
+    number: int = 0
+    of: int = 1
+
+    def among(self, count: int) -> slice:
+        return slice(self.number * count // self.of, (self.number + 1) * count // self.of)
+
+
+WHOLE = Piece()
+
+
+def count_pieces(name: str) -> int:
+    """The most pieces that this file can be read in, each without the others."""
+    if (opening := _opening(path := Path(name))) == _NPY:
+        return max(1, path.stat().st_size // 2**16) if path.stat().st_size > 2**20 else 1
+    with suppress(OSError, ValueError):  # reading it will say what is wrong
+        if opening.startswith(b"PAR1"):
+            from pyarrow.parquet import read_metadata
+
+            return max(1, read_metadata(path).num_row_groups)
+    return 1
+
+
 @dataclass(frozen=True)
 class Source:
     """An opened file.
@@ -64,7 +90,7 @@ class Source:
     Attributes:
         part: The sheet, array or member that was named after `#`.
         format: `text`, `parquet`, `feather`, or one of `ARRAYS` and `WORKBOOKS`.
-        text, data: Its content, as suits the format. An npy file that can be memory-mapped has neither.
+        text, data: Its content, as suits the format. A file that is read in place has neither.
     """
 
     path: Path
@@ -73,15 +99,18 @@ class Source:
     format: str
     text: str = ""
     data: bytes = b""
+    piece: Piece = WHOLE
 
     def starts_like(self, pattern: str) -> bool:
         return bool(re.match(pattern, self.text, re.IGNORECASE))
 
 
-def open_source(name: Any, dialect: Dialect) -> Source:
+def open_source(name: Any, dialect: Dialect, piece: Piece = WHOLE) -> Source:
     path, part = _locate(name)
     if _opening(path) == _NPY:
-        return Source(path, part, dialect, "npy")
+        return Source(path, part, dialect, "npy", piece=piece)
+    if piece != WHOLE:
+        return Source(path, part, dialect, "parquet", piece=piece)
     data = read_bytes(path, part)
     format = next((format for magic, format in _SIGNATURES.items() if re.match(magic, data)), None)
     if data.startswith(ZIP):

@@ -66,6 +66,11 @@ def as_text(label: object) -> str:
     return f"'{text}" if text.lstrip(" ").startswith(tuple("=+-@\t\r\n")) and not is_number(text) else text
 
 
+def class_names(classes: Iterable[object]) -> list[str]:
+    """For CSV cells. A class that is a whole number is written as one."""
+    return [as_text(int(each) if isinstance(each, float) and each.is_integer() else each) for each in classes]
+
+
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
         writer = csv.writer(file)

@@ -18,7 +18,7 @@ from graphs.convert import as_network
 
 __all__ = ["plot"]
 
-_KINDS = ("steps", "seconds", "network", "values")
+_KINDS = ("steps", "seconds", "passes", "network", "values")
 
 
 def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axes:
@@ -27,8 +27,8 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axe
     Args:
         result: What to draw.
         ax: Where to draw. By default a new pyplot figure.
-        kind: `"steps"` (the default) or `"seconds"` for the error against that; a table shows the mean
-            over its trials, and their range as a band. `"network"` colours a result's nodes by their
+        kind: `"steps"` (the default), `"seconds"` or `"passes"` for the error against that; a table shows
+            the mean over its trials, and their range as a band. `"network"` colours a result's nodes by their
             final values, on the scale of the initial ones. `"values"` draws a line for each node, or for
             each coefficient of a run that was recorded.
     """
@@ -50,7 +50,7 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axe
     elif isinstance(result, Result) and kind == "values":
         draw_values(ax, result)
     elif isinstance(result, Result | Table):
-        draw_curves(ax, result, "seconds" if kind == "seconds" else "steps")
+        draw_curves(ax, result, "passes" if kind == "passes" else "seconds" if kind == "seconds" else "steps")
     else:
         draw_network(ax, result)
     return ax

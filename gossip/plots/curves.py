@@ -1,4 +1,4 @@
-"""Error against steps or seconds."""
+"""Error against steps, seconds or passes."""
 
 from collections.abc import Sequence
 from itertools import cycle
@@ -51,7 +51,7 @@ def _draw_slopes(ax: Axes, table: Table, lines: Sequence[Line2D]) -> None:
         ax.autoscale_view()
 
 
-def draw_curves(ax: Axes, run: Result | Table, against: Literal["steps", "seconds"]) -> None:
+def draw_curves(ax: Axes, run: Result | Table, against: Literal["steps", "seconds", "passes"]) -> None:
     rows = run.rows if isinstance(run, Table) else summarise([[run]])
     styles = zip(cycle(_COLOURS), cycle(_DASHES))
     for _ in ax.get_lines():  # carry on from what is drawn already

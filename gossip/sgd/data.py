@@ -6,11 +6,41 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gossip.core.errors import InputError, listed
+from gossip.core.labels import aligned
 from gossip.core.matrices import Matrix, as_vector
+from gossip.core.threads import Threads
 from gossip.sgd.losses import Floats
+from graphs.alignment import row_labels
 from graphs.limits import require_memory
 
 MAX_CLASSES = 1000
+
+
+class Data:
+    """Attributes:
+    y: Numbers; in classification, those of the rows' classes.
+    weights, count: As `row_weights` gives them.
+    inputs: The arguments that repeat the run.
+    """
+
+    def __init__(self, X: Any, y: Any, sample_weight: Any, loss: str, threads: Threads) -> None:
+        if X is None:
+            raise InputError("X is None; a run that was saved without its data needs X and y again")
+        self.X, rows = Matrix(X, "X", real=True, threads=threads, check=False), row_labels(X, y)
+        y, n, self.classes = aligned(y, rows, "y"), self.X.shape[0], None
+        self.weights, self.count = row_weights(aligned(sample_weight, rows, "sample_weight"), n)
+        if loss == "squared":
+            y = self.y = as_vector(y, "y", n, "rows")
+        else:
+            y, self.classes = class_labels(y, self.weights)
+            self.y = class_numbers(y, self.classes)
+        self.inputs = dict(
+            X=self.X.source, y=y, sample_weight=None if sample_weight is None else self.weights
+        )
+
+
+def class_numbers(labels: NDArray[Any], classes: NDArray[Any]) -> Floats:
+    return (labels == classes[1] if len(classes) == 2 else np.searchsorted(classes, labels)).astype(float)
 
 
 def class_labels(y: Any, weights: Floats) -> tuple[NDArray[Any], NDArray[Any]]:
@@ -68,7 +98,9 @@ def standardised(X: Matrix, weights: Floats, centre: bool) -> tuple[Matrix, Floa
         copy.data /= divisors[copy.indices]
     else:
         copy /= divisors
-    return Matrix(copy, "X", real=True, threads=X.threads), shift, np.where(scale > 0, scale, 1)
+    scaled = Matrix(copy, "X", real=True, threads=X.threads)
+    scaled.passes += X.passes + 1
+    return scaled, shift, np.where(scale > 0, scale, 1)
 
 
 def _dense_centred(X: Any, weights: Floats, centre: bool) -> tuple[Any, Floats, Floats]:

@@ -1,30 +1,73 @@
 """How far a model is from its optimum, as a share of its objective. No choice of units changes the answer."""
 
 from bisect import bisect_right
+from dataclasses import replace
 
 import numpy as np
 
 from gossip.sgd.losses import Floats, slopes
+from gossip.sgd.methods import SAGA, Auto, Newton
 from gossip.sgd.model import LinearModel
-from gossip.sgd.refine import Units, refine
+from gossip.sgd.refine import Units
+from gossip.sgd.sharded.choice import chosen
+from gossip.sgd.sharded.fits import calculating, columns_for, shares_threads, solver_for
+from gossip.sgd.sharded.problem import NEGLIGIBLE, Problem, Solver
+from gossip.sgd.sharded.shards import LocalShards, Size
+from gossip.sgd.task import Task
 
-_CHECK_ROUNDS = 15
-_NEGLIGIBLE = 1e-9  # of the first objective: a perfect fit has no share to fall by
+
+class Optima:
+    """Solvers that close in on the optimum of each class. Nothing is done until one is asked for."""
+
+    def __init__(self, model: LinearModel, task: Task) -> None:
+        self._model, self._task = model, replace(task, standardize=False)
+        self._shards: LocalShards | None = None
+
+    @property
+    def passes(self) -> float:
+        return self._shards.passes if self._shards else 0
+
+    def solver(self, positive: float, x: Floats) -> Solver:
+        model, task = self._model, self._task
+        method = chosen(Auto(), size := Size.of(model.X), task, local=True)
+        method = Newton(preconditioner="hessian") if isinstance(method, SAGA) else method
+        if self._shards is None:
+            self._shards = LocalShards(
+                model.X, model.terms.targets[:, 0], model.weights, shares_threads(method, size)
+            )
+            self._columns = columns_for(method, self._shards, task)
+        solver = solver_for(method, Problem(self._shards, self._columns, task, int(positive)), task.seed)
+        solver.x = np.append(x[:-1], x[-1] + self._columns.shift @ x[:-1])
+        solver.begin()
+        return solver
 
 
 class Gap:
-    """An estimate of (F(x) - F*) / F(x), at one pass over the data.
+    """An estimate of (F(x) - F*) / F(x), at one or two passes over the data.
 
     For a smooth loss it is the fall that a Newton step with a diagonal Hessian promises. The hinge has no
-    Hessian, so there it is the fall over the second half of the run. Both can be too hopeful where the
-    problem is ill-conditioned. So before either counts as converged, a few rounds of L-BFGS try to refute it.
+    Hessian, so there it is the fall over the second half of the run. Both can be too hopeful. So before
+    either counts as converged, a faster method brackets F* just closely enough. Later checks reuse its work.
     """
 
-    def __init__(self, model: LinearModel) -> None:
-        self.model, self._best = model, np.inf
+    def __init__(self, model: LinearModel, optima: Optima) -> None:
+        self.model, self._optima, self._best = model, optima, np.inf
+        self._solver: Solver | None = None
         model.X.compile()
         slopes(model.loss, np.empty(0), np.empty(0))
         self._history: list[tuple[int, float]] = []
+
+    def _bracket(self, x: Floats, value: float, allowed: float, tol: float) -> float:
+        """Find a point that refutes the estimate, or else return half the distance to a lower bound."""
+        solver = self._solver = self._solver or self._optima.solver(self.model.terms.positive, x)
+        while True:
+            reading = solver.measure(solver.steps, tol)
+            self._best = min(self._best, solver.anchor.objective)
+            bound = solver.anchor.objective - reading.error * solver.base
+            sure = reading.error <= tol and value - bound <= 2 * allowed
+            if sure or value - self._best > allowed or reading.at_floor or solver.steps >= solver.step_limit:
+                return (value - bound) / 2 if not value - self._best > allowed else 0.0
+            solver.advance(solver.steps, solver.stride(solver.steps, reading.error, tol, solver.step_limit))
 
     def __call__(self, x: Floats, steps: int, tol: float) -> float:
         model, predictions = self.model, self.model.predictions(x)
@@ -39,8 +82,9 @@ class Gap:
         else:
             earlier = self._history[bisect_right(self._history, (steps // 2, np.inf)) - 1][1]
             fall = abs(earlier - value) if steps else value
-        base = value + _NEGLIGIBLE * first
-        if max(fall, value - self._best) <= tol * base and tol > 0:
-            self._best = min(self._best, refine(model, x, _CHECK_ROUNDS, value - 4 * tol * base)[1])
+        base = value + NEGLIGIBLE * first
+        if 0 < max(fall, value - self._best, 1e-300) <= tol * base:
+            with calculating():
+                fall = max(fall, self._bracket(x, value, tol * base, tol))
         self._best = min(self._best, value)
         return min(float(max(fall, value - self._best) / base), 1e7)

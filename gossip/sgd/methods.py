@@ -9,6 +9,10 @@ from gossip.core.specs import Choice, Count, Interval, Method, option
 _POSITIVE = Interval(0, brackets="()")
 
 
+def _partition() -> Any:
+    return option("random", Choice(("random", "sequential", "sorted")), "How rows are split into batches.")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Descent(Method):
     step: float | str = option(
@@ -30,9 +34,7 @@ class Batched(Descent):
         None, Count(1), "Rows in a batch. By default 1, and on Ray an eighth of them or less."
     )
     draws: int | None = option(None, Count(1), "Batches whose gradients a step averages. By default 1.")
-    partition: str = option(
-        "random", Choice(("random", "sequential", "sorted")), "How rows are split into batches."
-    )
+    partition: str = _partition()
     norms: str = option(
         "exact", Choice(("exact", "max-row", "power")), "How a batch's spectral norm is found."
     )
@@ -122,4 +124,68 @@ class SRGPlus(SRG):
     name = "srg+"
 
 
-METHODS: dict[str, type[Descent]] = {each.name: each for each in (SGD, SRG, SRGPlus, Reshuffle, GradientNorm)}
+def _preconditioner() -> Any:
+    return option(
+        None,
+        Choice(("hessian", "diagonal")),
+        "The inverse of a sampled Hessian, or of its diagonal. By default the first, where it is cheap.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SAGA(Method):
+    """Batched, importance-sampled SGD with variance reduction and a preconditioner P. It converges linearly.
+
+        c = sum over batch t of (loss'_i(x) - m_i) a_i,    x+ = x - step P (c / (n p_t) + M + l2 x)
+
+    m_i is the loss's derivative when row i was last seen, and M the mean of m_i a_i. A check after each epoch
+    renews them and P. Defazio, Bach and Lacoste-Julien (2014).
+
+    >>> import gossip
+    >>> gossip.fit([[0], [1000], [2000]], [1, 3, 5], SAGA(), seed=0).x.round(6)
+    array([0.002])
+    """
+
+    name = "saga"
+    batch: int | None = option(
+        None,
+        Count(1),
+        "Rows in a batch. By default an 8th to a 32nd of them, or 1 with a diagonal preconditioner.",
+    )
+    preconditioner: str | None = _preconditioner()
+    partition: str = _partition()
+    bias: float = option(0.5, Interval(0, 1, "[]"), "1 is uniform and 0 fully weighted.")
+    step: float | str = option(
+        "auto",
+        Choice(("auto",), _POSITIVE),
+        "A constant; or auto, which rests on the batches' smoothness and backs off if the objective rises.",
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Newton(Method):
+    """Newton's method with a line search: each step reads all the rows. It suits few rows, or many columns.
+
+    With the diagonal preconditioner, conjugate gradients find the step, and the Hessian is never formed.
+    """
+
+    name = "newton"
+    preconditioner: str | None = _preconditioner()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SDCA(Method):
+    """Dual coordinate ascent, for the hinge loss on many columns. Its error is the duality gap, a bound."""
+
+    name = "sdca"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Method):
+    """saga, newton or sdca, whichever suits the shape of the data. The result's `method` says which."""
+
+    name = "auto"
+
+
+_ALL: tuple[type[Method], ...] = (Auto, SAGA, Newton, SDCA, SGD, SRG, SRGPlus, Reshuffle, GradientNorm)
+METHODS = {each.name: each for each in _ALL}

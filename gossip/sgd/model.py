@@ -9,7 +9,7 @@ from gossip.core.jit import inline, kernel, prefetch, row_of
 from gossip.core.matrices import Matrix
 from gossip.core.rows import add, dot, fetch, fetch_span
 from gossip.sgd import losses
-from gossip.sgd.losses import HINGE, LOGISTIC, ROUNDED_HINGE, SQUARED, Floats, slope
+from gossip.sgd.losses import HINGE, LOGISTIC, SQUARED, Floats, slope
 from gossip.sgd.norms import squared_norms
 from gossip.sgd.objective import Constants, Indices, Objective, batch_means
 
@@ -106,15 +106,15 @@ class LinearModel(Objective):
     def predictions(self, x: Floats) -> Floats:
         return self.X.times(x[:-1]) + x[-1] if x[:-1].any() else np.full(self.n, x[-1])
 
-    def value(self, x: Floats, predictions: Floats, loss: int | None = None) -> float:
-        each = losses.values(self.loss if loss is None else loss, predictions, self.y)
+    def value(self, x: Floats, predictions: Floats) -> float:
+        each = losses.values(self.loss, predictions, self.y)
         return float(
             np.einsum("i,i", self.weights, each) / self.n + self.l2 / 2 * np.einsum("i,i", x[:-1], x[:-1])
         )
 
     def derivatives(self, x: Floats, predictions: Floats) -> tuple[Floats, float]:
-        """The gradient, with the hinge's corner rounded, and the mean second derivative of the loss."""
-        slopes = losses.slopes(self.loss if self.smooth else ROUNDED_HINGE, predictions, self.y)
+        """The gradient, and the mean second derivative of the loss."""
+        slopes = losses.slopes(self.loss, predictions, self.y)
         bend = np.mean(self.weights * np.abs(slopes) * (1 - np.abs(slopes))) if self.loss == LOGISTIC else 1.0
         slopes *= self.weights / self.n
         gradient = np.append(self.X.adjoint_times(slopes), self.terms.one * slopes.sum())

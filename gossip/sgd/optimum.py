@@ -3,9 +3,9 @@
 import numpy as np
 
 from gossip.core.errors import InputError
+from gossip.core.gram import gram
 from gossip.sgd.losses import SQUARED, Floats
 from gossip.sgd.model import LinearModel
-from gossip.sgd.norms import column_gram
 from gossip.sgd.objective import Objective
 from gossip.sgd.refine import refine
 
@@ -24,9 +24,12 @@ def _linear(model: LinearModel) -> tuple[Floats, float]:
     if model.loss != SQUARED or model.X.shape[1] > _MOST_EIGEN_COLUMNS:
         if model.terms.one or not model.l2:
             raise InputError("here the step for a target needs strong convexity: l2 > 0, and no intercept")
-        return refine(model, model.start, 10_000)[0], model.l2
+        return refine(model, model.start, 10_000), model.l2
     size = model.X.shape[1] + int(model.terms.one)
-    hessian = column_gram(model.X, np.sqrt(model.weights), model.terms.one, np.arange(model.n)) / model.n
+    hessian = (
+        gram(model.X.rows, model.terms.one, np.arange(model.n), np.sqrt(model.weights), len(model.start))
+        / model.n
+    )
     hessian = (hessian + np.diag(model.penalty_gradient(np.ones_like(model.start))))[:size, :size]
     # Iterates never leave the range of the Hessian, so its least positive eigenvalue is what counts.
     values, vectors = np.linalg.eigh(hessian)

@@ -1,12 +1,9 @@
-"""A few rounds of L-BFGS, to find a better point than a given one."""
-
-from contextlib import suppress
+"""L-BFGS, for the minimiser that the step for a target rests on."""
 
 import numpy as np
-from scipy.optimize import minimize
 
 from gossip.core.threads import one_blas_thread
-from gossip.sgd.losses import ROUNDED_HINGE, Floats
+from gossip.sgd.losses import Floats
 from gossip.sgd.model import LinearModel
 
 
@@ -27,12 +24,10 @@ class Units:
         return move
 
 
-class _Enough(Exception):
-    pass
+def refine(model: LinearModel, x: Floats, rounds: int) -> Floats:
+    """The best point that L-BFGS finds from x."""
+    from scipy.optimize import minimize
 
-
-def refine(model: LinearModel, x: Floats, rounds: int, enough: float = -1.0) -> tuple[Floats, float]:
-    """The best point and objective that L-BFGS finds from x, stopping early at an objective of `enough`."""
     predictions = model.predictions(x)
     best, units = (x, model.value(x, predictions)), Units(model, model.derivatives(x, predictions)[1])
     size = np.sqrt(best[1]) or 1.0
@@ -43,13 +38,10 @@ def refine(model: LinearModel, x: Floats, rounds: int, enough: float = -1.0) -> 
         predictions = model.predictions(point)
         value = model.value(point, predictions)
         best = (point, value) if value < best[1] else best
-        if value <= enough:
-            raise _Enough
-        value = value if model.smooth else model.value(point, predictions, ROUNDED_HINGE)
         return value / size**2, units.gradient(model.derivatives(point, predictions)[0]) / size
 
-    with suppress(_Enough), one_blas_thread():
+    with one_blas_thread():
         minimize(
             evaluate, 0 * x, jac=True, method="L-BFGS-B", options={"maxfun": rounds, "ftol": 0, "gtol": 0}
         )
-    return best
+    return best[0]

@@ -1,27 +1,41 @@
 """How well a fitted model predicts."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gossip.core.errors import listed, notice
-from gossip.core.matrices import Matrix, as_vector
+from gossip.core.matrices import as_vector
 from gossip.core.result import Result
 
 
-def scores(result: Result, X: Any, y: NDArray[Any], weights: NDArray[np.float64] | None) -> dict[str, float]:
-    matrix = Matrix(X, "X", real=True)
-    predictions = (
-        np.column_stack([matrix.times(x.copy()) for x in np.atleast_2d(result.x)]) + result.intercept
-    )
+class Tally(NamedTuple):
+    """Of some rows. All but their `weight` are weighted means."""
+
+    weight: float
+    miss: float  # the squared error, or the share in the wrong class
+    mean: float = 0.0
+    variance: float = 0.0
+
+
+def tally(result: Result, X: Any, y: NDArray[Any], weights: NDArray[np.float64] | None) -> Tally:
+    predicted, weight = result.predict(X), float(len(y) if weights is None else weights.sum())
     if result.classes is None:
-        y = as_vector(y, "y", len(predictions), "rows")
-        square = np.average((predictions[:, 0] - y) ** 2, weights=weights)
-        variance = np.average((y - np.average(y, weights=weights)) ** 2, weights=weights)
-        return {"rmse": float(np.sqrt(square)), "r2": float(1 - square / variance) if variance else np.nan}
+        y = as_vector(y, "y", len(predicted), "rows")
+        mean = np.average(y, weights=weights)
+        miss, variance = (np.average((y - each) ** 2, weights=weights) for each in (predicted, mean))
+        return Tally(weight, miss, mean, variance)
     if strangers := set(y.tolist()) - set(result.classes):
         notice(f"the model has no class {listed(sorted(strangers), 5)}, so those rows count as wrong")
-    chosen = predictions.argmax(axis=1) if len(result.classes) > 2 else (predictions[:, 0] > 0).astype(int)
-    right = np.array(result.classes, object)[chosen] == y.astype(object)
-    return {"accuracy": float(np.average(right, weights=weights))}
+    return Tally(weight, np.average(predicted.astype(object) != y.astype(object), weights=weights))
+
+
+def scores(result: Result, tallies: Sequence[Tally]) -> dict[str, float]:
+    parts = Tally(*np.transpose(tallies))
+    miss, mean = (float(np.average(each, weights=parts.weight)) for each in (parts.miss, parts.mean))
+    if result.classes is not None:
+        return {"accuracy": 1 - miss}
+    variance = float(np.average(parts.variance + (parts.mean - mean) ** 2, weights=parts.weight))
+    return {"rmse": miss**0.5, "r2": 1 - miss / variance if variance else np.nan}

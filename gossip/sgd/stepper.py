@@ -1,14 +1,15 @@
 """A method at work on an objective: its optimizer, its step sizes, its averaging and its error."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from gossip.core.loop import Reading, Stepper
 from gossip.core.result import Status
+from gossip.core.specs import Count, Interval, checked
 from gossip.core.threads import WORTH_A_THREAD
+from gossip.sgd.lockstep import Measure
 from gossip.sgd.losses import Floats
 from gossip.sgd.methods import SGD, SRG, Batched, Descent
 from gossip.sgd.model import LinearModel
@@ -18,8 +19,6 @@ from gossip.sgd.sampling import Batches
 from gossip.sgd.srg import CompiledSRG, Draws, by_table
 from gossip.sgd.steps import choose_steps
 from gossip.sgd.stores import Deferred, Plain, Scaled, Store
-
-Measure = Callable[[Floats, int, float], float]  # the error, from the answer, the steps and the tolerance
 
 
 class Plan:
@@ -132,40 +131,8 @@ class Fit(Stepper):
         return self._hint or "Raise the step limit, or loosen the tolerance."
 
 
-class Fits(Stepper):
-    """Models in lockstep, one for each class. Each rests once converged, and the error is the worst."""
-
-    def __init__(self, plan: Plan) -> None:
-        self.plan = plan
-        self.fits: list[Fit] = []
-        self._active: list[Fit] = []
-        self._errors: dict[Fit, float] = {}
-
-    def add(self, model: LinearModel, measure: Measure, cheap_checks: bool, hint: str) -> None:
-        self.fits.append(Fit(self.plan, self.optimizer(model), measure, cheap_checks, hint))
-        self._active.append(self.fits[-1])
-
-    def optimizer(self, model: LinearModel) -> Optimizer:
-        return self.plan.optimizer(model)
-
-    def advance(self, first: int, count: int) -> None:
-        for fit in self._active:
-            fit.advance(first, count)
-
-    def measure(self, steps: int, tol: float) -> Reading:
-        self._errors |= {fit: fit.measure(fit.steps, tol).error for fit in self._active}
-        self._active = [fit for fit in self._active if not tol or self._errors[fit] > tol]
-        return Reading(max(self._errors.values()))
-
-    def stride(self, steps: int, error: float, tol: float, max_steps: int) -> int:
-        return self.fits[0].stride(steps, error, tol, max_steps)
-
-    def advice(self, status: Status) -> str:
-        return self.fits[0].advice(status)
-
-
-def distance_from(reference: Floats, start: Floats) -> Measure:
-    """The papers' error, on the first len(reference) coordinates."""
-    unit = np.abs(start[: len(reference)] - reference).max() or 1.0
-    initial = np.sum(((start[: len(reference)] - reference) / unit) ** 2) or 1.0
-    return lambda x, *_: float(np.sum(((x[: len(reference)] - reference) / unit) ** 2) / initial)
+def limits(tol: object, usual_tol: float, max_steps: object, usual_steps: int) -> tuple[float, int]:
+    return (
+        usual_tol if tol is None else checked(tol, "tol", Interval(0)),
+        usual_steps if max_steps is None else checked(max_steps, "max_steps", Count()),
+    )

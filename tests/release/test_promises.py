@@ -26,7 +26,7 @@ def test_the_public_surface_is_the_pinned_one():
         ("average karate --trials 2", "job seed interrupted rows nodes edges"),
         ("solve a.csv b.csv", f"{OUTCOME} residual shape"),
         ("solve a.csv b.csv --trials 2", "job seed interrupted rows shape"),
-        ("fit a.csv --test a.csv", f"{OUTCOME} objective intercept coefficients train test shape"),
+        ("fit a.csv --test a.csv", f"{OUTCOME} objective passes intercept coefficients train test shape"),
         (
             "graph karate",
             "nodes edges components largest_component min_degree mean_degree max_degree "

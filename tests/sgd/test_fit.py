@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,13 +30,16 @@ def least_logistic(X, y):
 
 @pytest.mark.filterwarnings("ignore:sgd reached its step limit")
 @pytest.mark.parametrize("name", ["mushrooms.txt", "a9a", "w8a", "phishing.txt"])
-def test_defaults_on_public_data(data, name):
+def test_sgd_on_public_data(data, name):
     X, y = gossip.read_data(data / "libsvm" / name)
-    result = fit(X, y, loss="logistic", seed=0)
+    result = fit(X, y, "sgd", loss="logistic", seed=0)
     assert result.converged
     assert result.objective == pytest.approx(objective("logistic", X, y, result.x, result.intercept))
-    assert result.objective <= 1.005 * least_logistic(X, y)
-    ours, theirs = fit(X, y, loss="hinge", seed=0), SGDClassifier(alpha=1 / len(y), random_state=0).fit(X, y)
+    assert result.objective <= 1.002 * least_logistic(X, y)
+    ours, theirs = (
+        fit(X, y, "sgd", loss="hinge", seed=0),
+        SGDClassifier(alpha=1 / len(y), random_state=0).fit(X, y),
+    )
     assert objective("hinge", X, y, ours.x, ours.intercept) <= objective(
         "hinge", X, y, theirs.coef_[0], theirs.intercept_
     )
@@ -45,7 +50,7 @@ def test_unscaled_features_are_never_silent_garbage(data, loss):
     X, y = gossip.read_data(data / "libsvm" / "australian")
     with pytest.warns(ConvergenceWarning, match="standardize"):
         assert not fit(X, y, loss=loss, max_steps=10**6, seed=0).converged
-    result = fit(X.toarray(), y, loss=loss, standardize=True, seed=0)
+    result = fit(X.toarray(), y, "sgd", loss=loss, standardize=True, seed=0)
     assert result.converged
     assert np.mean(np.sign(X @ result.x + result.intercept) == y) > 0.85
 
@@ -66,8 +71,10 @@ def test_weighted_ridge_matches_scikit_learn(method):
     assert [*result.x, result.intercept] == pytest.approx([*best.coef_, best.intercept_], abs=0.03)
 
 
+@pytest.mark.parametrize("method", ["auto", "sgd"])
 @pytest.mark.parametrize("unit", [1e-8, 1e8])
-def test_standardised_coefficients_come_back_in_the_original_units(unit):
+def test_standardised_coefficients_come_back_in_the_original_units(unit, method):
+    fit = partial(gossip.fit, method=method)
     scales = np.array([unit, 1, 1e3, 1e-3])
     plain = fit(X, Y, standardize=True, seed=0)
     moved = fit(np.column_stack([(X + 50) * scales, np.full(300, 0.1)]), Y * unit, standardize=True, seed=0)
@@ -92,7 +99,9 @@ def test_more_classes_go_one_against_the_rest():
         assert x == pytest.approx(fit(X, y == label, loss="logistic", seed=0).x)
 
 
-@pytest.mark.parametrize("method", ["sgd:bias=0", "sgd:batch=7,bias=0", "srg+", "gradient-norm"])
+@pytest.mark.parametrize(
+    "method", ["sgd:bias=0", "sgd:batch=7,bias=0", "srg+", "gradient-norm", "auto", "saga:batch=1,bias=0"]
+)
 def test_zero_rows_and_columns(method):
     holes = X * (np.arange(300) % 3 > 0)[:, None] * [1, 1, 0, 1]
     result = fit(holes, Y - 3, method, intercept=False, seed=0)
@@ -102,7 +111,15 @@ def test_zero_rows_and_columns(method):
 
 
 @pytest.mark.parametrize(
-    "method", ["sgd:step=5", "srg:step=5", "sgd:step=5,batch=300,beta=0.5", "gradient-norm:step=5"]
+    "method",
+    [
+        "sgd:step=5",
+        "srg:step=5",
+        "sgd:step=5,batch=300,beta=0.5",
+        "gradient-norm:step=5",
+        "saga:step=50",
+        "saga:batch=1,step=5",
+    ],
 )
 def test_a_step_that_diverges_says_so(method):
     with pytest.warns(ConvergenceWarning, match="step is too large"):
@@ -136,6 +153,8 @@ def test_a_comparison_has_objectives():
         ({"method": "sgd:step=theory"}, "target"),
         ({"method": "sgd:target=0.1,step=0.1"}, "target sets the step"),
         ({"method": "srg", "engine": "ray"}, "one row at a time"),
+        ({"method": "sdca"}, "for the hinge loss"),
+        ({"X": None}, "saved without its data"),
     ],
 )
 def test_bad_input_is_refused(arguments, cause):
@@ -151,7 +170,13 @@ def test_a_callable_that_returns_the_wrong_shape_is_refused():
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     "estimator",
-    [Regressor(max_steps=50_000), Classifier(max_steps=50_000), Classifier(loss="hinge", max_steps=50_000)],
+    [
+        Regressor(),
+        Classifier(),
+        Classifier(loss="hinge"),
+        Regressor(max_steps=50_000),
+        Classifier(max_steps=50_000),
+    ],
 )
 def test_scikit_learns_checks(estimator):
     failed = {
@@ -160,6 +185,7 @@ def test_scikit_learns_checks(estimator):
         if each["status"] == "failed"
     }
     # A weight of 2 is not the same random run as a repeated row. scikit-learn's own SGD fails these too.
-    for kind in ("dense", "sparse"):
+    # And their regression has more columns than rows, so its minimiser is not unique.
+    for kind in ("dense", "sparse") if estimator.max_steps or isinstance(estimator, Regressor) else ():
         failed.pop(f"check_sample_weight_equivalence_on_{kind}_data", None)
     assert not failed

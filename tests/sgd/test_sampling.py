@@ -10,6 +10,7 @@ from gossip.core.matrices import Matrix
 from gossip.sgd import srg
 from gossip.sgd.losses import SQUARED
 from gossip.sgd.model import LinearModel
+from gossip.sgd.norms import squared_norms
 from gossip.sgd.objective import FiniteSum
 from gossip.sgd.optimizers import by_gradient_norms
 from gossip.sgd.sampling import Batches, split
@@ -92,3 +93,19 @@ def test_batch_norms_match_numpy(size, columns, form):
         assert constants.smoothness == pytest.approx(expected + 0.1, rel=accuracy)
         assert constants.lipschitz == pytest.approx(np.sqrt(expected) + 0.1, rel=accuracy)
         assert (constants.bound >= exact + 0.1 - 1e-9).all()
+
+
+@pytest.mark.parametrize(("size", "columns"), [(2, 30), (40, 30), (100, 30), (100, 500)])
+def test_the_power_method_gives_the_estimates_of_its_plain_rounds(size, columns):
+    A = np.random.default_rng(0).normal(size=(200, columns))
+    batches, expected = np.arange(200).reshape(-1, size), []
+    for rows in batches:
+        gram, u, estimate = A[rows] @ A[rows].T + 1, np.random.default_rng(0).standard_normal(size), 0
+        for _ in range(1 + int(np.ceil(100 * np.log(100 * size)))):
+            before, estimate = estimate, np.linalg.norm(u := gram @ u)
+            u /= estimate
+            if abs(estimate - before) <= 1e-9 * estimate:
+                break
+        expected.append(estimate)
+    found = squared_norms(Matrix(A, "A", real=True), np.ones(200), 1.0, batches, "power")
+    assert found == pytest.approx(expected, rel=1e-12)

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from gossip.core.encoding import Encoding, indicators
 from gossip.core.errors import InputError, listed, notice
 from gossip.files.faults import fault
 from gossip.files.numbers import MISSING
@@ -37,94 +38,121 @@ class Roles:
 
 @dataclass(frozen=True)
 class Dataset:
-    """`recipe` reads a test file the same way: for each column used, its levels, or None for numbers."""
-
     X: Any
     y: NDArray[Any]
-    features: Sequence[str]
-    target: str = "label"
+    encoding: Encoding
     weights: NDArray[np.float64] | None = None
-    recipe: dict[str, list[str] | None] = field(default_factory=dict)
-    weight: str | None = None
 
 
-def training_data(sheet: Sheet, roles: Roles) -> Dataset:
-    target = _target_column(sheet, roles.target)
+class NewRows(NamedTuple):
+    X: Any  # of the complete rows
+    complete: NDArray[np.bool_]
+    labels: dict[str, list[str]]  # the columns that name the rows
+
+
+def outlined(sheet: Sheet, roles: Roles) -> Encoding:
+    """The columns' roles. Text has no levels yet."""
+    target, keys = _target_column(sheet, roles.target), list(sheet.keys)
     weight = None if roles.weight is None else sheet.column(roles.weight)
     if weight == target:
         raise fault(sheet.path, f"{sheet.title(target)} cannot be both the target and the weights")
     columns, texts = _feature_columns(sheet, {target, weight, *map(sheet.column, roles.drop)})
-    texts |= set() if _is_numeric(sheet.columns[target]) else {target}
-    sheet = _complete_rows(sheet, [*columns, target, *[weight] * (weight is not None)], texts)
-    weights = _weights(sheet, weight)
-    recipe: dict[str, list[str] | None] = {}
-    for column in columns:
-        levels = None
-        if column in texts:
-            counting = (
-                sheet.columns[column]
-                if weights is None
-                else sheet.columns[column].select(np.flatnonzero(weights))
-            )
-            levels = sorted(counting.encoded()[0])
-            note_lookalikes(sheet.path, levels)
-            notice(f"{sheet.path}: encoded the text in {sheet.title(column)}: {listed(map(repr, levels), 5)}")
-        recipe[_key(sheet, column)] = levels
-    features = tuple(
-        name if levels is None else f"{name}={level}"
-        for name, levels in recipe.items()
-        for level in ([None] if levels is None else levels[1:])
+    return Encoding(
+        columns={keys[column]: () if column in texts else None for column in columns},
+        target=keys[target],
+        weight=None if weight is None else keys[weight],
+        words=None if _is_numeric(sheet.columns[target]) else (),
     )
-    if not features:
+
+
+def _levels(sheet: Sheet, encoding: Encoding, labelled: bool = True) -> dict[int, Sequence[str] | None]:
+    """Where the columns that are used stand in this sheet, each with its levels."""
+    named = dict(encoding.columns)
+    if labelled:
+        named |= {encoding.target: encoding.words} | ({encoding.weight: None} if encoding.weight else {})
+    return {_place(sheet, name): levels for name, levels in named.items()}
+
+
+def _place(sheet: Sheet, name: str) -> int:
+    return sheet.keys[name] if name in sheet.keys else sheet.column(name)
+
+
+def with_levels(sheet: Sheet, encoding: Encoding) -> tuple[Sheet, Encoding]:
+    """The complete rows, and the levels that those with any weight have."""
+    sheet = _complete_rows(sheet, _levels(sheet, encoding))
+    weights = _weights(sheet, encoding)
+    columns: dict[str, Sequence[str] | None] = dict(encoding.columns)
+    for name in (name for name, levels in encoding.columns.items() if levels is not None):
+        cells = sheet.columns[column := _place(sheet, name)]
+        columns[name] = levels = sorted(
+            (cells if weights is None else cells.select(np.flatnonzero(weights))).encoded()[0]
+        )
+        note_lookalikes(sheet.path, levels)
+        notice(f"{sheet.path}: encoded the text in {sheet.title(column)}: {listed(map(repr, levels), 5)}")
+    words = None if encoding.words is None else sheet.columns[_place(sheet, encoding.target)].encoded()[0]
+    return sheet, replace(encoding, columns=columns, words=words)
+
+
+def encoded(sheet: Sheet, encoding: Encoding) -> Dataset:
+    """From complete rows."""
+    if not encoding.features:
         raise fault(sheet.path, "it has no column to predict from, beside the target")
-    X, y = _encoded(sheet, columns, recipe, len(features)), _targets(sheet, target, target in texts)
-    return Dataset(
-        X, y, features, _key(sheet, target), weights, recipe, None if weight is None else _key(sheet, weight)
+    X, y = (
+        _features(sheet, encoding),
+        _targets(sheet, _place(sheet, encoding.target), encoding.words is not None),
     )
+    return Dataset(X, y, encoding, _weights(sheet, encoding))
 
 
-def held_out_data(sheet: Sheet, like: Dataset) -> Dataset:
-    """The columns of the training data, by name. The weights may be left out."""
-    if not sheet.names and not like.target.isdecimal():
+def _matched(sheet: Sheet, encoding: Encoding, labelled: bool) -> Sheet:
+    """The complete rows of a table that is read as the training data was."""
+    if not sheet.names and not all(map(str.isdecimal, encoding.columns)):
         raise fault(
             sheet.path, "it needs a header, since its columns are matched to the training data's by name"
         )
-    columns, target = [sheet.column(name) for name in like.recipe], sheet.column(like.target)
-    spellings = dict(zip(columns, like.recipe.values(), strict=True)) | {target: np.unique(like.y).tolist()}
-    sheet = replace(
-        sheet,
-        columns=tuple(_respelled(each, spellings.get(place)) for place, each in enumerate(sheet.columns)),
-    )
-    weight = None
-    if like.weight is not None:
+    levels = _levels(sheet, encoding, labelled)
+    columns = tuple(_respelled(each, levels.get(place)) for place, each in enumerate(sheet.columns))
+    return _complete_rows(replace(sheet, columns=columns), levels)
+
+
+def held_out_data(sheet: Sheet, encoding: Encoding) -> Dataset:
+    """The columns of the training data, by name. The weights may be left out."""
+    if encoding.weight is not None:
         try:
-            weight = sheet.column(like.weight)
+            _place(sheet, encoding.weight)
         except InputError:
-            notice(f"{sheet.path}: it has no column {like.weight!r}, so its rows count alike")
-    texts = {
-        column for column, levels in zip(columns, like.recipe.values(), strict=True) if levels is not None
+            notice(f"{sheet.path}: it has no column {encoding.weight!r}, so its rows count alike")
+            encoding = replace(encoding, weight=None)
+    return encoded(_matched(sheet, encoding, labelled=True), encoding)
+
+
+def new_rows(sheet: Sheet, encoding: Encoding) -> NewRows:
+    """Where names cannot match the columns, a table with just as many as were used has them in order."""
+    keys, used = list(sheet.keys), list(encoding.columns.values()) or [None] * encoding.width
+    if len(sheet.content) == len(used) and not (encoding.columns and sheet.names):
+        encoding = replace(
+            encoding, columns=dict(zip((keys[each] for each in sheet.content), used, strict=True))
+        )
+        notice(f"{sheet.path}: took the columns in their order, since there are no names to match them by")
+    elif not encoding.columns:
+        raise fault(
+            sheet.path,
+            f"it has {len(sheet.content):,} columns, and the model has {len(used):,} without names",
+        )
+    complete = _matched(sheet, encoding, labelled=False)
+    index = {
+        (sheet.names[each] if sheet.names else "") or "index": sheet.columns[each].tolist()
+        for each in sheet.index
     }
-    texts |= {target} if like.y.dtype.kind == "U" else set()
-    kept = {level for levels in like.recipe.values() for level in levels or ()} | set(
-        like.y.tolist() if target in texts else ()
-    )
-    sheet = _complete_rows(sheet, [*columns, target, *[weight] * (weight is not None)], texts, kept)
-    X, y = _encoded(sheet, columns, like.recipe, len(like.features)), _targets(sheet, target, target in texts)
-    return Dataset(X, y, like.features, like.target, _weights(sheet, weight), like.recipe, like.weight)
+    return NewRows(_features(complete, encoding), np.isin(sheet.lines, complete.lines), index)
 
 
-def _respelled(column: Column, levels: list[Any] | None) -> Column:
+def _respelled(column: Column, levels: Sequence[str] | None) -> Column:
     """pandas writes True and False, and R and spreadsheets TRUE and FALSE."""
     for level in levels or ():
         if str(level).lower() in ("true", "false"):
             column = Column(pc.replace_substring_regex(column.text, f"(?i)^{level}$", level), column.typed)
     return column
-
-
-def _key(sheet: Sheet, column: int) -> str:
-    """What finds the column again: its name, or its number if it has none of its own."""
-    name = sheet.names[column] if sheet.names else ""
-    return name if name and sheet.names.count(name) == 1 else str(column + 1)
 
 
 def _target_column(sheet: Sheet, target: str | None) -> int:
@@ -147,10 +175,10 @@ def _targets(sheet: Sheet, column: int, text: bool) -> NDArray[Any]:
     return np.array(levels)[codes]
 
 
-def _weights(sheet: Sheet, column: int | None) -> NDArray[np.float64] | None:
-    if column is None:
+def _weights(sheet: Sheet, encoding: Encoding) -> NDArray[np.float64] | None:
+    if encoding.weight is None:
         return None
-    weights = sheet.numbers(column)
+    weights = sheet.numbers(column := _place(sheet, encoding.weight))
     if weights.min() < 0 or weights.max() == 0:
         raise sheet.fault(
             int(weights.argmin()), f"the weights in {sheet.title(column)} cannot be negative, or all zero"
@@ -219,14 +247,16 @@ def _feature_columns(sheet: Sheet, aside: set[int | None]) -> tuple[list[int], s
     return columns, texts
 
 
-def _complete_rows(sheet: Sheet, columns: list[Any], texts: set[int], kept: set[str] | None = None) -> Sheet:
+def _complete_rows(sheet: Sheet, columns: dict[int, Sequence[str] | None]) -> Sheet:
+    texts = {column for column, levels in columns.items() if levels is not None}
+    kept = {level for levels in columns.values() for level in levels or ()}
     gaps = {column: _no_number(sheet.columns[column]) for column in columns if column not in texts}
     marks: set[str] = set()
     for column, rows in gaps.items():
         missing = sheet.columns[column].select(np.flatnonzero(rows)[:SAMPLE])
         # R quotes the text NA and leaves a missing value bare, so only a like cell says anything.
         marks.update(missing.sample if not sheet.quoted or missing.typed is not None else ())
-    gaps |= {column: _no_text(sheet, column, kept or set(), marks) for column in texts}
+    gaps |= {column: _no_text(sheet, column, kept, marks) for column in texts}
     if not (broken := np.any(list(gaps.values()), axis=0)).any():
         return sheet
     where = listed(f"{gaps[each].sum()} in {sheet.title(each)}" for each in columns if gaps[each].any())
@@ -238,23 +268,14 @@ def _complete_rows(sheet: Sheet, columns: list[Any], texts: set[int], kept: set[
     return sheet.select(np.flatnonzero(~broken))
 
 
-def _encoded(
-    sheet: Sheet, columns: list[int], recipe: dict[str, list[str] | None], width: int
-) -> NDArray[np.float64]:
-    """Text becomes a column of 0 and 1 for each level but the first, which the intercept stands for."""
-    require_memory(16 * len(sheet) * width, f"{sheet.path}: encoding its text columns", InputError)
-    parts: list[NDArray[Any]] = []
-    for column, levels in zip(columns, recipe.values(), strict=True):
-        if levels is None:
-            parts.append(sheet.numbers(column))
-            continue
-        found, codes = sheet.columns[column].encoded()
-        if new := sorted(set(found) - set(levels)):
-            notice(
-                f"{sheet.path}: {sheet.title(column)} has new text, taken as {levels[0]!r}: {listed(new, 5)}"
-            )
-        place = {level: number for number, level in enumerate(levels)}
-        parts.append(
-            np.array([place.get(level, 0) for level in found])[codes, None] == np.arange(1, len(levels))
-        )
+def _features(sheet: Sheet, encoding: Encoding) -> NDArray[np.float64]:
+    require_memory(
+        16 * len(sheet) * len(encoding.features), f"{sheet.path}: encoding its text columns", InputError
+    )
+    parts = [
+        sheet.numbers(column)
+        if levels is None
+        else indicators(*sheet.columns[column].encoded(), levels, f"{sheet.path}: {sheet.title(column)}")
+        for column, levels in _levels(sheet, encoding, labelled=False).items()
+    ]
     return np.column_stack(parts).astype(float, copy=False)

@@ -1,21 +1,33 @@
 """Read a data set from a file of any supported kind."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gossip.core.encoding import Encoding
 from gossip.core.errors import listed, notice
 from gossip.files.arrays import read_arrays
-from gossip.files.datasets.encoding import TARGET_NAMES, Dataset, Roles, held_out_data, training_data
+from gossip.files.datasets.encoding import (
+    TARGET_NAMES,
+    Dataset,
+    NewRows,
+    Roles,
+    encoded,
+    held_out_data,
+    new_rows,
+    outlined,
+    with_levels,
+)
 from gossip.files.datasets.libsvm import is_libsvm, read_libsvm
 from gossip.files.faults import fault
-from gossip.files.source import ARRAYS, Dialect, Source, open_source
+from gossip.files.source import ARRAYS, WHOLE, Dialect, Piece, Source, open_source
 from gossip.files.tables.expected import Expected
 from gossip.files.tables.layout import read_sheet
-from gossip.files.tables.sheet import plain_name
+from gossip.files.tables.sheet import Sheet, plain_name
 
 
 def read_data(
@@ -45,68 +57,123 @@ def read_data(
         InputError: The file cannot be read, or could mean two things.
     """
     dialect = Dialect(header, index, comments, delimiter, decimal, encoding)
-    data = read_dataset(path, dialect, Roles(None if target is None else str(target)))
+    part = Part(path, dialect, Roles(None if target is None else str(target)))
+    data = part.dataset(part.with_levels(part.outline().encoding))
     return data.X, data.y
 
 
-def read_dataset(path: str | Path, dialect: Dialect, roles: Roles, like: Dataset | None = None) -> Dataset:
-    """With `like`, the file is a test set, and gets that data set's columns."""
-    source = open_source(path, dialect)
-    file = source.path
-    if source.format in ARRAYS:
-        data = _from_arrays(file, read_arrays(source), roles.target)
-    elif is_libsvm(source.text):
-        if roles.target is not None:
-            raise fault(file, "a LIBSVM file starts each line with its target, so it takes no --target")
-        data = _from_libsvm(source, like)
-    elif like and not like.recipe:
-        raise fault(file, "this is a table, and the training data is not")
-    else:
-        named = [*TARGET_NAMES, roles.target, roles.weight, *roles.drop, *(like.recipe if like else ())]
-        sheet = read_sheet(source, Expected("data", {plain_name(name) for name in named if name}))
-        return held_out_data(sheet, like) if like else training_data(sheet, roles)
-    if not like and (roles.weight is not None or roles.drop):
-        raise fault(file, "--weight and --drop are for tables")
-    if like and data.X.shape[1] != like.X.shape[1]:
-        raise fault(
-            file, f"it has {data.X.shape[1]:,} columns, and the training data has {like.X.shape[1]:,}"
+class Outline(NamedTuple):
+    path: Path
+    kind: str
+    rows: int
+    encoding: Encoding
+    names: Sequence[str] = ()  # of a table's columns beside its index
+    indexes: Sequence[str] = ()
+
+
+class Part:
+    """A file, or a piece of one. It is read in three stages, between which parts can come to terms."""
+
+    def __init__(self, name: str | Path, dialect: Dialect, roles: Roles, piece: Piece = WHOLE) -> None:
+        self.name, self.dialect, self.roles, self.piece = name, dialect, roles, piece
+        self._content: Sheet | Dataset | None = None
+
+    def outline(self) -> Outline:
+        source, roles = open_source(self.name, self.dialect, self.piece), self.roles
+        self._content = content = _content(source, roles)
+        if isinstance(content, Sheet):
+            keys = list(content.keys)
+            indexes = [keys[each] for each in content.index if content.name(each)]
+            names = [keys[each] for each in content.content]
+            return Outline(source.path, "a table", len(content), outlined(content, roles), names, indexes)
+        if roles.weight is not None or roles.drop:
+            raise fault(source.path, "--weight and --drop are for tables")
+        self._libsvm = source.format not in ARRAYS
+        kind = "LIBSVM" if self._libsvm else "a sparse array" if hasattr(content.X, "tocsr") else "an array"
+        return Outline(source.path, kind, len(content.y), content.encoding)
+
+    def with_levels(self, encoding: Encoding) -> Encoding:
+        assert self._content is not None
+        if isinstance(self._content, Dataset):
+            return replace(encoding, words=self._content.encoding.words)
+        self._content, encoding = with_levels(self._content, encoding)
+        return encoding
+
+    def dataset(self, encoding: Encoding) -> Dataset:
+        content, self._content = self._content, None
+        assert content is not None
+        if isinstance(content, Sheet):
+            return encoded(content, encoding)
+        return Dataset(
+            _cut(self.name, content.X, encoding) if self._libsvm else content.X, content.y, encoding
         )
-    return data
 
 
-class _Numbered(Sequence[str]):
-    """Names for columns that have none, without an object for each."""
+def _content(source: Source, roles: Roles, names: Iterable[str] = ()) -> Sheet | Dataset:
+    """A LIBSVM file's X has the file's own indices as its columns."""
+    if source.format in ARRAYS:
+        X, y = _from_arrays(source.path, read_arrays(source), roles.target, source.piece)
+        return Dataset(X, y, Encoding(width=X.shape[1], words=_words(y)))
+    if not is_libsvm(source.text):
+        named = [*TARGET_NAMES, roles.target, roles.weight, *roles.drop, *names]
+        return read_sheet(source, Expected("data", {plain_name(name) for name in named if name}))
+    if roles.target is not None:
+        raise fault(source.path, "a LIBSVM file starts each line with its target, so it takes no --target")
+    X, y = read_libsvm(source)
+    first = int(X.indices.min(initial=1) > 0)
+    return Dataset(X, y, Encoding(first=first, width=max(X.shape[1] - first, 1), words=_words(y)))
 
-    def __init__(self, numbers: range) -> None:
-        self.numbers = numbers
 
-    def __len__(self) -> int:
-        return len(self.numbers)
-
-    def __getitem__(self, place: Any) -> Any:
-        return str(self.numbers[place])
+def _words(y: NDArray[Any]) -> list[str] | None:
+    return np.unique(y).tolist() if y.dtype.kind == "U" else None
 
 
-def _from_libsvm(source: Source, like: Dataset | None) -> Dataset:
-    file, (X, y) = source.path, read_libsvm(source)
-    first = int(like.features[0]) if like and not like.recipe else int(X.indices.min(initial=1) > 0)
-    stop = first + like.X.shape[1] if like else max(X.shape[1], first + 1)
+def _cut(file: str | Path, X: Any, encoding: Encoding) -> Any:
+    first, stop = encoding.first, encoding.first + len(encoding.features)
     if unseen := np.count_nonzero((X.indices < first) | (X.indices >= stop)):
         notice(f"{file}: ignored {unseen:,} entries in columns that the training data lacks")
-    X = (
-        type(X)((X.data, X.indices - first, X.indptr), (X.shape[0], stop - first))
-        if not like
-        else _cut(X, first, stop)
+        X.resize(X.shape[0], max(stop, X.shape[1]))
+        return X[:, first:stop]
+    return type(X)((X.data, X.indices - first, X.indptr), (X.shape[0], stop - first))
+
+
+def _like(source: Source, data: Dataset, encoding: Encoding) -> Dataset:
+    X, width = (
+        data.X if source.format in ARRAYS else _cut(source.path, data.X, encoding),
+        len(encoding.features),
     )
-    return Dataset(X, y, _Numbered(range(first, stop)))
+    if X.shape[1] != width:
+        raise fault(source.path, f"it has {X.shape[1]:,} columns, and the training data has {width:,}")
+    return Dataset(X, data.y, encoding)
 
 
-def _cut(X: Any, first: int, stop: int) -> Any:
-    X.resize(X.shape[0], max(stop, X.shape[1]))
-    return X[:, first:stop]
+def read_held_out(path: str | Path, dialect: Dialect, roles: Roles, encoding: Encoding) -> Dataset:
+    content = _content(source := open_source(path, dialect), roles, encoding.columns)
+    if isinstance(content, Dataset):
+        return _like(source, content, encoding)
+    if not encoding.columns:
+        raise fault(source.path, "this is a table, and the training data is not")
+    return held_out_data(content, encoding)
 
 
-def _from_arrays(file: Path, arrays: dict[str, Any], target: str | None) -> Dataset:
+def read_new_rows(path: str | Path, dialect: Dialect, encoding: Encoding) -> NewRows:
+    """Rows to predict. They may have a target too, which is passed over."""
+    source, width = open_source(path, dialect), len(encoding.features)
+    arrays = read_arrays(source).values() if source.format in ARRAYS else ()
+    if len(fitting := [each for each in arrays if each.shape[1:] == (width,)]) == 1:
+        X = fitting[0]
+    elif isinstance(content := _content(source, Roles(), [encoding.target, *encoding.columns]), Sheet):
+        return new_rows(content, encoding)
+    elif source.format in ARRAYS and encoding.target not in ("label", str(width + 1)):
+        raise fault(source.path, f"it must have the model's {width:,} columns, and no target")
+    else:
+        X = _like(source, content, encoding).X
+    return NewRows(X, np.ones(X.shape[0], bool), {})
+
+
+def _from_arrays(
+    file: Path, arrays: dict[str, Any], target: str | None, piece: Piece
+) -> tuple[Any, NDArray[Any]]:
     names = {name.lower(): name for name in arrays}
     vectors = [name for name, array in arrays.items() if array.shape[1:] in ((), (1,)) or array.shape[0] == 1]
     named = [names[each.lower()] for each in ([target] if target else TARGET_NAMES) if each.lower() in names]
@@ -124,6 +191,10 @@ def _from_arrays(file: Path, arrays: dict[str, Any], target: str | None) -> Data
             file,
             f"expected a matrix X and a vector y, and it holds {listed(shapes)}",
         )
+    if piece != WHOLE:
+        if y is not None and len(y) != len(X):
+            raise fault(file, f"it has {len(X):,} rows, and the target has {len(y):,}")
+        X, y = X[piece.among(len(X))], y if y is None else y[piece.among(len(y))]
     if y is None:
         width = X.shape[1]
         if target and not (target.isdecimal() and 1 <= int(target) <= width):
@@ -141,4 +212,4 @@ def _from_arrays(file: Path, arrays: dict[str, Any], target: str | None) -> Data
             else X[:, np.arange(width) != column]
         )
     y = y.toarray() if hasattr(y, "toarray") else y
-    return Dataset(X, np.array(y).ravel(), _Numbered(range(1, X.shape[1] + 1)))
+    return X, np.array(y).ravel()

@@ -1,4 +1,4 @@
-"""Saved runs: a folder with run.json and CSV files. docs/file-formats.md describes the format."""
+"""Saved runs: a folder with run.json and plain files. docs/file-formats.md describes the format."""
 
 import csv
 import hashlib
@@ -12,26 +12,35 @@ from typing import Any
 
 import numpy as np
 
+from gossip.core.encoding import Encoding
 from gossip.core.errors import InputError, listed
 from gossip.core.result import ClusterUse, Outcome, Result, Trace, labels_of
 from gossip.core.table import Table, summarise
 from gossip.files.faults import fault
 from gossip.files.runs.records import record
-from gossip.files.runs.stored import csv_rows, fetch, fetch_history, store, store_history
+from gossip.files.runs.stored import csv_rows, fetch, fetch_history, store, store_coefficients, store_history
 from gossip.files.writing import beside, check_writable, reporting, write_csv
 
 FORMATS = (1, 2)
+_DATA = ("X", "y", "sample_weight")
 _INDEX, _SOURCE, _HISTORY = "run.json", "source.txt", "history.csv"
 
 
-def save(result: Result | Table, folder: str | Path) -> None:
-    """Save a result or a table, with what is needed to repeat it, as a folder of JSON and CSV files.
+def save(result: Result | Table, folder: str | Path, *, data: bool = True) -> None:
+    """Save a result or a table, with what is needed to repeat it, as a folder of plain files.
 
     The folder appears whole or not at all. It may be new, empty, or an earlier saved run, which is
-    replaced. Files that `save` did not write are never overwritten or removed.
+    replaced. Files that `save` did not write are never overwritten or removed. With `data=False`, a fit
+    is saved without X, y and the weights. It can then still predict.
     """
     if not isinstance(result, Result | Table):
         raise InputError(f"save takes a result or a table, not {type(result).__name__}")
+    if not data:
+        if result.job != "fit":
+            raise InputError(f"only a fit can be saved without its data, and this is a run of {result.job}")
+        result = replace(
+            result, inputs={name: None if name in _DATA else each for name, each in result.inputs.items()}
+        )
     target = Path(folder).expanduser().resolve()
     earlier = check_destination(folder)
     with reporting(target):
@@ -93,12 +102,12 @@ def _write(run: Result | Table, folder: Path) -> None:
     network = run.inputs.get("net")
     labels = None if network is None else network.labels
     index: dict[str, Any] = {
-        "format": 2 if run.source or getattr(run, "history", None) else 1,
+        "format": 2 if run.source or getattr(run, "history", None) or run.job == "fit" else 1,
         "version": version("gossip-sim"),
         "kind": "result" if isinstance(run, Result) else "table",
         "outcome": record(run),
         "inputs": {
-            name: store(folder, name, value, labels if name == "values" else None)
+            name: store(folder, name, value, labels if name == "values" else None, compact=name in _DATA)
             for name, value in run.inputs.items()
         },
     }
@@ -109,6 +118,9 @@ def _write(run: Result | Table, folder: Path) -> None:
             "dual": store(folder, "dual", run.dual),
             "features": run.features,
         }
+        if run.job == "fit":
+            store_coefficients(folder / "coefficients.csv", run)
+            index["encoding"] = run.encoding and vars(run.encoding)
         if run.state is not None:
             index["state"] = {
                 name: store(folder, f"state_{place}_{name}", each, labels)
@@ -121,12 +133,7 @@ def _write(run: Result | Table, folder: Path) -> None:
         outcomes = [trial for row in run.rows for trial in row.trials]
         names = [name for name in next(iter(index["outcome"]["rows"]), ()) if name != "trials"]
         write_csv(folder / "table.csv", names, ([getattr(row, name) for name in names] for row in run.rows))
-    checks = (
-        (place, outcome.method, outcome.seed, *check)
-        for place, outcome in enumerate(outcomes)
-        for check in zip(*(column.tolist() for column in outcome.trace), strict=True)
-    )
-    write_csv(folder / "trace.csv", ["run", "method", "seed", *Trace._fields], checks)
+    _write_traces(folder / "trace.csv", outcomes)
     if run.source:
         (folder / _SOURCE).write_text(run.source, encoding="utf-8", errors="backslashreplace")
         index["source"] = _SOURCE
@@ -134,15 +141,35 @@ def _write(run: Result | Table, folder: Path) -> None:
     (folder / _INDEX).write_text(json.dumps(index, indent=1, allow_nan=False) + "\n", encoding="utf-8")
 
 
+def _write_traces(path: Path, outcomes: list[Outcome]) -> None:
+    counted, rows = all(outcome.trace_passes is not None for outcome in outcomes), []
+    for place, outcome in enumerate(outcomes):
+        columns: list[Any] = [*outcome.trace, *[outcome.trace_passes] * counted]
+        rows += [
+            (place, outcome.method, outcome.seed, *check)
+            for check in zip(*(each.tolist() for each in columns), strict=True)
+        ]
+    write_csv(path, ["run", "method", "seed", *Trace._fields, *["passes"] * counted], rows)
+
+
 def load(folder: str | Path) -> Result | Table:
     """Open a saved run."""
+    return _load(folder, ())
+
+
+def load_model(folder: str | Path) -> Result | Table:
+    """The same, without the data of a fit."""
+    return _load(folder, _DATA)
+
+
+def _load(folder: str | Path, skipped: tuple[str, ...]) -> Result | Table:
     source = Path(folder).expanduser()
     index = _read_index(source)
     try:
-        return _read(source, index)
+        return _read(source, index | {"inputs": index["inputs"] | dict.fromkeys(skipped)})
     except InputError:
         raise
-    except (OSError, ValueError, TypeError, LookupError, AttributeError, csv.Error) as error:
+    except (OSError, ValueError, TypeError, LookupError, AttributeError, EOFError, csv.Error) as error:
         raise fault(source, f"the saved run is damaged ({type(error).__name__}: {error})") from None
 
 
@@ -163,17 +190,22 @@ def _read_index(folder: Path) -> dict[str, Any]:
 def _read(folder: Path, index: dict[str, Any]) -> Result | Table:
     summary = index["outcome"]
     inputs = {name: fetch(folder, value) for name, value in index["inputs"].items()}
-    checks: dict[int, list[tuple[int, float, float]]] = {}
-    for place, *_, steps, seconds, error in csv_rows(folder / "trace.csv"):
-        checks.setdefault(int(place), []).append((int(steps), float(seconds), float(error)))
-    traces = [Trace(*map(np.array, zip(*rows, strict=True))) for rows in reversed(checks.values())]
+    checks: dict[int, list[tuple[float, ...]]] = {}
+    for place, _, _, steps, *numbers in csv_rows(folder / "trace.csv"):
+        checks.setdefault(int(place), []).append((int(steps), *map(float, numbers)))
+    traces = [list(map(np.array, zip(*rows, strict=True))) for rows in reversed(checks.values())]
 
     def restored(entry: dict[str, Any]) -> dict[str, Any]:
-        trace = traces.pop()
+        steps, seconds, error, *passes = traces.pop()
+        trace = Trace(steps, seconds, error)
         if trace.steps[-1] != entry["steps"]:
             raise ValueError("trace.csv does not reach the end of the run")
         values = {name: _field(name, value) for name, value in entry.items() if name != "converged"}
-        return values | {"trace": trace, "error": float(trace.error[-1])}
+        return values | {
+            "trace": trace,
+            "trace_passes": next(iter(passes), None),
+            "error": float(trace.error[-1]),
+        }
 
     source = (folder / _SOURCE).read_text(encoding="utf-8") if "source" in index else None
     if index["kind"] == "result":
@@ -186,6 +218,7 @@ def _read(folder: Path, index: dict[str, Any]) -> Result | Table:
             x=fetch(folder, index["x"]),
             dual=fetch(folder, index["dual"]),
             features=features,
+            encoding=Encoding(**index["encoding"]) if index.get("encoding") else None,
             inputs=inputs,
         )
         if "history" not in index:

@@ -9,7 +9,18 @@ import numpy as np
 from gossip.core.result import ClusterUse, Outcome, Result
 from gossip.core.table import Row, Table
 
-_KEPT_APART = ("trace", "x", "dual", "features", "inputs", "history", "state", "source")
+_KEPT_APART = (
+    "trace",
+    "trace_passes",
+    "x",
+    "dual",
+    "features",
+    "encoding",
+    "inputs",
+    "history",
+    "state",
+    "source",
+)
 
 
 def strict(value: Any) -> Any:

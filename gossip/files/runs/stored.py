@@ -1,23 +1,32 @@
-"""One value of a saved run. Arrays go to CSV files, and a JSON entry says how to read them back."""
+"""One value of a saved run. Arrays go to files of their own, and a JSON entry says how to read them back."""
 
 import csv
 import math
+import os
 from collections.abc import Hashable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gossip.core.encoding import Encoding
 from gossip.core.history import History
+from gossip.core.result import Result
 from gossip.core.specs import Method
-from gossip.files.writing import as_text, write_csv
+from gossip.files.writing import as_text, class_names, write_csv
 from graphs import Network
 
+_MOST_IN_CSV = 10**4  # numbers
 _NETWORK_PARTS = ("edges", "weights", "positions")
 
 
-def store(folder: Path, name: str, value: Any, labels: Sequence[Hashable] | None = None) -> Any:
-    """The JSON for a value. `labels` go in front of an array's rows. A function cannot be saved."""
+def store(
+    folder: Path, name: str, value: Any, labels: Sequence[Hashable] | None = None, compact: bool = False
+) -> Any:
+    """The JSON for a value. A function cannot be saved.
+
+    `labels` go in front of an array's rows. With `compact`, a large array is written as npy.
+    """
     if isinstance(value, Network):
         parts = {part: store(folder, part, getattr(value, part)) for part in _NETWORK_PARTS}
         names = (
@@ -27,7 +36,8 @@ def store(folder: Path, name: str, value: Any, labels: Sequence[Hashable] | None
     if hasattr(value, "tocoo"):
         entries = value.tocoo()
         parts = {
-            part: store(folder, f"{name}_{part}", getattr(entries, part)) for part in ("row", "col", "data")
+            part: store(folder, f"{name}_{part}", getattr(entries, part), compact=compact)
+            for part in ("row", "col", "data")
         }
         return {"type": "sparse", "shape": value.shape, **parts}
     if isinstance(value, list):
@@ -36,7 +46,18 @@ def store(folder: Path, name: str, value: Any, labels: Sequence[Hashable] | None
         return str(value) if isinstance(value, Method) else None if callable(value) else value
     if value.dtype.kind in "bU":
         levels, codes = np.unique(value, return_inverse=True)
-        return {"type": "labels", "levels": levels.tolist(), "codes": store(folder, name, codes)}
+        return {
+            "type": "labels",
+            "levels": levels.tolist(),
+            "codes": store(folder, name, codes, compact=compact),
+        }
+    stem = name.replace("X", "data")  # X and x must not be one file where names ignore case
+    if compact and value.size > _MOST_IN_CSV:
+        with (folder / f"{stem}.npy").open("wb") as file:
+            np.save(file, value, allow_pickle=False)
+            file.flush()
+            os.fsync(file.fileno())
+        return {"type": "npy", "file": f"{stem}.npy", "shape": value.shape, "dtype": value.dtype.name}
     table = value if value.ndim == 2 else value[:, None]
     header = [f"{name}_{column + 1}" for column in range(table.shape[1])] if value.ndim == 2 else [name]
     header = ["source", "target"] if name == "edges" else header
@@ -49,10 +70,8 @@ def store(folder: Path, name: str, value: Any, labels: Sequence[Hashable] | None
             ["label", *header],
             ([as_text(each), *row] for each, row in zip(labels, rows, strict=True)),
         )
-    # X and x must not be one file where names ignore case.
-    file = f"{name.replace('X', 'data')}.csv"
-    write_csv(folder / file, header, rows)
-    return {"type": "array", "file": file, "shape": value.shape, "dtype": value.dtype.name}
+    write_csv(folder / f"{stem}.csv", header, rows)
+    return {"type": "array", "file": f"{stem}.csv", "shape": value.shape, "dtype": value.dtype.name}
 
 
 def fetch(folder: Path, entry: Any) -> Any:
@@ -69,7 +88,10 @@ def fetch(folder: Path, entry: Any) -> Any:
         return csr_array((data, (row, col)), shape=tuple(entry["shape"]))
     if entry["type"] == "labels":
         return np.array(entry["levels"])[fetch(folder, entry["codes"])]
-    return _numbers(folder / Path(entry["file"]).name, entry)
+    path = folder / Path(entry["file"]).name
+    if entry["type"] == "npy":  # mapped first, which checks its size before any memory is taken
+        return np.array(np.load(path, mmap_mode="r", allow_pickle=False)).reshape(entry["shape"])
+    return _numbers(path, entry)
 
 
 def _numbers(path: Path, entry: Any) -> Any:
@@ -78,6 +100,15 @@ def _numbers(path: Path, entry: Any) -> Any:
     number = {"i": int, "u": int, "f": float, "c": complex}[kind.kind]
     cells = (number(cell) for row in csv_rows(path) for cell in row[-width:])
     return np.fromiter(cells, kind).reshape(entry["shape"])
+
+
+def store_coefficients(path: Path, result: Result) -> None:
+    """For people: a row for the intercept and for each feature, and a column for each model."""
+    x, encoding = np.atleast_2d(result.x), result.encoding or Encoding(width=result.x.shape[-1])
+    names = ["intercept", *map(as_text, result.features or encoding.features)]
+    rows = np.vstack([np.atleast_1d(result.intercept), x.T]).tolist()
+    header = class_names(result.classes or ()) if len(x) > 1 else ["coefficient"]
+    write_csv(path, ["feature", *header], ([name, *row] for name, row in zip(names, rows, strict=True)))
 
 
 def store_history(path: Path, history: History) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -85,6 +86,17 @@ class Sheet:
         """The column with the first of these plain names that is present."""
         plain = [plain_name(name) for name in self.names]
         return next((plain.index(name) for name in names if name in plain), None)
+
+    @cached_property
+    def keys(self) -> dict[str, int]:
+        """What finds each column again: its name, or its number if it has none of its own."""
+        counts, names = Counter(self.names), self.names or [""] * self.width
+        own = {name: place for place, name in enumerate(names) if name and counts[name] == 1}
+        spare = (f"{place + 1}" + "." * (f"{place + 1}" in own) for place in range(self.width))
+        return {
+            name if name in own else key: place
+            for place, (name, key) in enumerate(zip(names, spare, strict=True))
+        }
 
     def column(self, name: str) -> int:
         """The column that a user named, or numbered from 1."""

@@ -52,11 +52,12 @@ def arrow_sheet(source: Source) -> Sheet:
 def _parquet(source: Source) -> Any:
     from pyarrow.parquet import ParquetFile
 
-    file = ParquetFile(pa.BufferReader(source.data))
-    groups = map(file.metadata.row_group, range(file.num_row_groups))
+    file = ParquetFile(pa.BufferReader(source.data) if source.data else source.path)
+    numbers = range(file.num_row_groups)[source.piece.among(file.num_row_groups)]
+    groups = map(file.metadata.row_group, numbers)
     size = sum(max(each.total_byte_size, 8 * each.num_rows * each.num_columns) for each in groups)
     require_room(source.path, size, 3)
-    return file.read(use_threads=False)
+    return file.read_row_groups(numbers, use_threads=False)
 
 
 def _column(source: Source, name: str, cells: Any) -> Column:

@@ -1,0 +1,48 @@
+"""`gossip predict`."""
+
+import csv
+import sys
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from gossip.cli.inputs import dialect_of
+from gossip.cli.terminal import say
+from gossip.core.encoding import Encoding
+from gossip.core.errors import InputError
+from gossip.core.result import Result
+from gossip.files.datasets.read import read_new_rows
+from gossip.files.runs.folder import load_model
+from gossip.files.writing import as_text, check_file, class_names, replacing, write_csv
+from graphs.network import counted
+
+
+def predict(arguments: SimpleNamespace) -> None:
+    if out := arguments.out:
+        check_file(out, [".csv"])
+        if out.resolve() == Path(arguments.data).resolve():
+            raise InputError(f"{out}: this is the input; choose another name")
+    model = load_model(arguments.run)
+    if not isinstance(model, Result) or model.job != "fit":
+        raise InputError(f"{arguments.run}: this is not a single run of `gossip fit`, so it holds no model")
+    if model.message:
+        say(f"warning: the saved run did not converge: {model.message}")
+    encoding = model.encoding or Encoding.of_features(model.features, model.x.shape[-1])
+    new = read_new_rows(arguments.data, dialect_of(arguments), encoding)
+    predicted, names = model.predict(new.X), class_names(model.classes or ())
+    found: dict[str, Any] = {"prediction": class_names(predicted.tolist()) if names else predicted.tolist()}
+    if model.inputs["loss"] == "logistic":
+        found |= zip((f"p({name})" for name in names), model.predict_proba(new.X).T.tolist(), strict=True)
+    table = np.full((len(new.complete), len(found)), "", object)
+    table[new.complete] = np.array(list(found.values()), object).T
+    header = [*map(as_text, new.labels), *found]
+    labels = [list(map(as_text, column)) for column in new.labels.values()]
+    rows = ([*front, *row] for *front, row in zip(*labels, table, strict=True))
+    if not out:
+        csv.writer(sys.stdout, lineterminator="\n").writerows([header, *rows])
+        return
+    with replacing(out) as draft:
+        write_csv(draft, header, rows)
+    say(f"wrote {counted(len(predicted), 'prediction')} to {out}")

@@ -1,0 +1,69 @@
+"""How the columns of a file become those of X. A model keeps this, to read new data in the same way."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.core.errors import listed, notice
+
+
+@dataclass(frozen=True, kw_only=True)
+class Encoding:
+    """Attributes:
+    columns: In a table, each column that is used, with its levels if it is text.
+    first, width: In any other file, the number of the first column, and how many there are.
+    target, weight: The columns that have these roles.
+    words: The target's levels, if it is text.
+    """
+
+    columns: Mapping[str, Sequence[str] | None] = field(default_factory=dict)
+    first: int = 1
+    width: int = 0
+    target: str = "label"
+    weight: str | None = None
+    words: Sequence[str] | None = None
+
+    @classmethod
+    def of_features(cls, features: Sequence[str] | None, width: int) -> Self:
+        """For a model that has only these. The first level of a text column is not among them."""
+        columns: dict[str, Any] = {}
+        for feature in features or ():
+            name, is_text, level = feature.partition("=")
+            columns[name] = [*(columns.get(name) or ["its first level"]), level] if is_text else None
+        return cls(columns=columns, width=width)
+
+    @property
+    def features(self) -> Sequence[str]:
+        if not self.columns:
+            return _Numbered(range(self.first, self.first + self.width))
+        return tuple(
+            name if levels is None else f"{name}={level}"
+            for name, levels in self.columns.items()
+            for level in ([None] if levels is None else levels[1:])
+        )
+
+
+class _Numbered(Sequence[str]):
+    """Names for columns that have none, without an object for each."""
+
+    def __init__(self, numbers: range) -> None:
+        self.numbers = numbers
+
+    def __len__(self) -> int:
+        return len(self.numbers)
+
+    def __getitem__(self, place: Any) -> Any:
+        return str(self.numbers[place])
+
+
+def indicators(
+    found: Sequence[str], codes: NDArray[Any], levels: Sequence[str], where: str
+) -> NDArray[np.bool_]:
+    """A column for each level but the first, which the intercept stands for. `codes` point into `found`."""
+    if new := sorted(set(found) - set(levels)):
+        notice(f"{where} has new text, taken as {levels[0]!r}: {listed(new, 5)}")
+    place = {level: number for number, level in enumerate(levels)}
+    return np.array([place.get(level, 0) for level in found])[codes, None] == np.arange(1, len(levels))

@@ -1,0 +1,55 @@
+"""The products of a matrix's columns, over some of its rows."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.core.jit import kernel, row_of
+from gossip.core.rows import add, entry, fetch, span
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+_BLOCK = 2**16  # numbers that go to BLAS at a time
+_DENSE_ENOUGH = 0.2  # the share of nonzeros from which BLAS beats a loop over pairs of entries
+
+
+def gram(X: Any, one: float, rows: Indices, roots: Floats, width: int) -> Floats:
+    """B'B, where B has a row roots[k] (X[rows[k]], one) for each k. X is as `gossip.core.rows` takes it."""
+    products, step = np.zeros((width, width)), max(256, _BLOCK // width)
+    if type(X) is tuple and X[2][-1] - X[2][0] < _DENSE_ENOUGH * width * (len(X[2]) - 1):
+        _add_pairs(X, one, rows, roots, products)
+        return products + np.tril(products, -1).T
+    for start in range(0, len(rows), step):
+        block = np.zeros((len(some := rows[start : start + step]), width))
+        _fill_block(X, one, some, roots[start:], block)
+        products += block.T @ block
+    return products
+
+
+@kernel
+def _fill_block(X: Any, one: float, rows: Indices, roots: Floats, block: Floats) -> None:
+    for place, i in enumerate(rows):
+        fetch(X, rows[min(place + 4, len(rows) - 1)])
+        add(X, i, roots[place], row_of(block, place, block.shape[1]))
+        block[place, -1] = roots[place] * one
+
+
+@kernel
+def _add_pairs(X: Any, one: float, rows: Indices, roots: Floats, lower: Floats) -> None:
+    """To the lower triangle. Two of a row's entries go at a time, which halves the reading."""
+    last = row_of(lower, len(lower) - 1, len(lower))
+    for place, i in enumerate(rows):
+        (row, count), weight = span(X, i), roots[place] ** 2
+        for k in range(0, count, 2):
+            (column, value), (second, other) = entry(X, row, k), entry(X, row, min(k + 1, count - 1))
+            line, amount = row_of(lower, column, len(lower)), weight * value
+            next_line, more = row_of(lower, second, len(lower)), weight * other * (k + 1 < count)
+            for earlier in range(k + 1):
+                j, factor = entry(X, row, earlier)
+                line[j] += amount * factor
+                next_line[j] += more * factor
+            next_line[second] += more * other
+            last[column] += one * amount
+            last[second] += one * more
+        lower[-1, -1] += one * weight

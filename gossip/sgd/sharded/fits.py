@@ -1,0 +1,107 @@
+"""A sharded method at work on all the classes of a task."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from gossip.core.errors import ClusterError, InputError
+from gossip.core.loop import Reading, Rollback
+from gossip.core.result import ClusterUse
+from gossip.core.specs import Method
+from gossip.core.threads import WORTH_A_THREAD, one_blas_thread
+from gossip.sgd.lockstep import Lockstep, distance_from
+from gossip.sgd.losses import Floats
+from gossip.sgd.methods import SAGA, SDCA, Newton
+from gossip.sgd.sharded.newton import NewtonSolver
+from gossip.sgd.sharded.problem import Columns, Problem, Solver
+from gossip.sgd.sharded.saga import SagaSolver
+from gossip.sgd.sharded.sdca import SdcaSolver
+from gossip.sgd.sharded.shards import Shards, Size
+from gossip.sgd.task import Task
+from graphs.limits import require_memory
+
+
+def shares_threads(method: Method, size: Size) -> bool:
+    if isinstance(method, SAGA):
+        return (method.batch or 1) * size.entries / size.rows >= 2 * WORTH_A_THREAD
+    return not isinstance(method, SDCA)
+
+
+def columns_for(method: Method, shards: Shards, task: Task) -> Columns:
+    """The Hessian makes up for any offset that rounding allows. The others need centred columns."""
+    hessian = getattr(method, "preconditioner", None) == "hessian"
+    if hessian:
+        count = len(task.positives) + 4
+        require_memory(
+            8 * count * shards.size.columns**2, "the Hessian; try preconditioner=diagonal. It", InputError
+        )
+    return Columns(shards, task, far=30 if hessian else 1)
+
+
+def solver_for(method: Method, problem: Problem, seed: int) -> Solver:
+    if isinstance(method, Newton):
+        return NewtonSolver(problem, method.preconditioner == "hessian", seed)
+    return SagaSolver(problem, method, seed) if isinstance(method, SAGA) else SdcaSolver(problem, seed)
+
+
+@contextmanager
+def calculating() -> Iterator[None]:
+    """The shards have the cores, and a step that was too long may overflow."""
+    with one_blas_thread(), np.errstate(all="ignore"):
+        yield
+
+
+class ShardedFits(Lockstep[Solver]):
+    def __init__(self, method: Method, shards: Shards, task: Task) -> None:
+        with calculating():
+            columns, self.shards, self.method = columns_for(method, shards, task), shards, method
+            super().__init__(
+                [
+                    solver_for(method, Problem(shards, columns, task, each), task.seed)
+                    for each in task.positives
+                ]
+            )
+            for fit in self.fits:
+                fit.begin()
+        self.step_limit, self._lost = self.fits[0].step_limit, False
+        self._last: tuple[int, Reading] | None = None
+        self._distance = None if task.reference is None else distance_from(task.reference, self.fits[0].x)
+
+    @contextmanager
+    def engaged(self) -> Iterator[None]:
+        try:
+            with calculating():
+                yield
+        except ClusterError as error:
+            if self._last is None:
+                raise
+            for fit, point in zip(self.fits, self._anchors, strict=True):
+                fit.x, fit.anchor = point.x, point
+            self._lost = True
+            raise Rollback(self._last[0], str(error)) from error
+
+    def measure(self, steps: int, tol: float) -> Reading:
+        if not (self._last and self._lost):
+            far = self._distance and Reading(self._distance(self.fits[0].x, steps, tol))
+            self._last, self._anchors = (
+                (steps, far or super().measure(steps, tol)),
+                [fit.anchor for fit in self.fits],
+            )
+        return self._last[1]
+
+    def answers(self) -> Floats:
+        return np.array([fit.problem.unshifted(fit.x) for fit in self.fits])
+
+    def objective(self) -> float:
+        def of(fit: Solver) -> float:
+            checked = np.array_equal(fit.x, fit.anchor.x)
+            return (fit.anchor if checked else fit.problem.check(fit.x, fit.scales)).objective
+
+        return float(np.mean([of(fit) for fit in self.fits]))
+
+    def passes(self) -> float:
+        return float(self.shards.passes)
+
+    def use(self) -> ClusterUse | None:
+        return self.shards.use()

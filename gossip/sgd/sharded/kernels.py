@@ -1,0 +1,129 @@
+"""The loops over a shard's rows."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gossip.core.jit import inline, inline_sum, kernel, prefetch, row_of
+from gossip.core.rows import add, dot, entry, fetch, fetch_span, span
+from gossip.core.streams import fraction
+from gossip.sgd.losses import SQUARED, Floats, smooth_loss
+from gossip.sgd.objective import Indices
+
+_AHEAD = 4  # rows
+
+
+class Rows(NamedTuple):
+    X: Any
+    y: Floats  # in classification, the number of the row's class
+    weights: Floats
+
+
+class Loss(NamedTuple):
+    kind: int
+    positive: float  # the class that counts as +1
+    one: float  # the intercept's feature: 1, or 0 if there is none
+    width: float  # of the bend that replaces the hinge's corner
+
+
+class Memory(NamedTuple):
+    """For each row. Its bend times its norm is its score, by which it is drawn."""
+
+    slopes: Floats  # the loss's derivative when the row was last seen
+    bends: Floats  # its second derivative at the last check
+    norms: Floats  # its squared norm, in units in which the Hessian's diagonal is 1
+
+
+@inline
+def row_loss(rows: Rows, loss: Loss, i: int, prediction: float) -> Any:
+    y = rows.y[i] if loss.kind == SQUARED else 2.0 * (rows.y[i] == loss.positive) - 1
+    return smooth_loss(loss.kind, loss.width, prediction, y)
+
+
+@inline
+def fetch_ahead(rows: Rows, memory: Memory, chosen: Indices, place: int) -> None:
+    fetch_span(rows.X, chosen[min(place + 2 * _AHEAD, len(chosen) - 1)])
+    soon = chosen[min(place + _AHEAD, len(chosen) - 1)]
+    fetch(rows.X, soon)
+    prefetch(row_of(rows.y, soon, 1), 0)
+    prefetch(row_of(rows.weights, soon, 1), 0)
+    prefetch(row_of(memory.slopes, soon, 1), 0)
+
+
+@inline
+def correction(rows: Rows, loss: Loss, memory: Memory, i: int, prediction: float) -> float:
+    """How much the row's slope has changed since it was last seen. It is remembered anew."""
+    before, memory.slopes[i] = memory.slopes[i], rows.weights[i] * row_loss(rows, loss, i, prediction).slope
+    return memory.slopes[i] - before
+
+
+@inline_sum
+def _add_row(X: Any, i: int, first: float, second: float, sums: Floats, scales: Floats) -> float:
+    """Add the row times `first` to sums[0], and its squares times `second` to sums[1]. Returns its norm."""
+    (row, count), norm = span(X, i), 0.0
+    plain, squared, units = row_of(sums, 0, 1), row_of(sums, 1, sums.shape[1]), row_of(scales, 0, 1)
+    for k in range(count):
+        column, value = entry(X, row, k)
+        square = np.float64(value) * value
+        plain[column] += first * value
+        squared[column] += second * square
+        norm += units[column] * square
+    return norm
+
+
+@kernel
+def add_moments(rows: Rows, scales: Floats, sums: Floats) -> None:
+    for i, weight in enumerate(rows.weights):
+        _add_row(rows.X, i, weight, weight, sums, scales)
+
+
+@kernel
+def check(rows: Rows, loss: Loss, x: Floats, scales: Floats, memory: Memory, sums: Floats) -> Any:
+    """Add up the gradient in `sums`, and return the sums of the rows' values.
+
+    With `scales`, also add up the Hessian's diagonal and measure the rows' norms, which doubles the cost.
+    """
+    value = exact = slack = 0.0
+    for i, weight in enumerate(rows.weights):
+        fetch(rows.X, min(i + _AHEAD, len(rows.y) - 1))
+        at = row_loss(rows, loss, i, dot(rows.X, i, row_of(x, 0, 1)) + x[-1])
+        slope, bend = weight * at.slope, weight * at.bend
+        if len(scales):
+            memory.norms[i] = _add_row(rows.X, i, slope, bend, sums, scales) + scales[-1]
+        else:
+            add(rows.X, i, slope, row_of(sums, 0, 1))
+        memory.slopes[i], memory.bends[i] = slope, bend
+        value, exact, slack = value + weight * at.value, exact + weight * at.exact, slack + weight * at.slack
+    return value, exact, slack
+
+
+@kernel
+def add_corrections(rows: Rows, loss: Loss, x: Floats, memory: Memory, batch: Indices, out: Floats) -> None:
+    for place, i in enumerate(batch):
+        fetch_ahead(rows, memory, batch, place)
+        amount = correction(rows, loss, memory, i, dot(rows.X, i, row_of(x, 0, 1)) + x[-1])
+        add(rows.X, i, amount, row_of(out, 0, 1))
+        out[-1] += loss.one * amount
+
+
+@kernel
+def add_hessian_times(X: Any, one: float, bends: Floats, vector: Floats, out: Floats) -> None:
+    for i, bend in enumerate(bends):
+        amount = bend * (dot(X, i, row_of(vector, 0, 1)) + vector[-1])
+        add(X, i, amount, row_of(out, 0, 1))
+        out[-1] += one * amount
+
+
+@kernel
+def draw_sample(
+    memory: Memory, places: Indices, key: np.uint64, rate: float, chosen: Indices, roots: Floats
+) -> int:
+    """Take each row with chance `rate` times its score, and weight it by the inverse. Returns how many."""
+    count = 0
+    for i, bend in enumerate(memory.bends):
+        chance = rate * bend * memory.norms[i]
+        if fraction(key, places[i]) < chance:
+            chosen[count], roots[count] = i, math.sqrt(bend / min(1.0, chance))
+            count += 1
+    return count

@@ -1,0 +1,53 @@
+"""Which batch each row belongs to."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from gossip.core.jit import kernel
+from gossip.core.streams import below, stream_key
+from gossip.sgd.methods import SAGA
+from gossip.sgd.objective import Indices
+
+
+class Partition(NamedTuple):
+    """It goes by the rows' numbers alone, so that each shard can work out its own part."""
+
+    size: int
+    count: int  # type: ignore[assignment]
+    key: np.uint64 | None = None  # for a random one
+    ranks: Indices | None = None  # for a sorted one
+
+    @classmethod
+    def of(cls, method: SAGA, n: int, seed: int) -> Self:
+        size = min(method.batch or 1, n)
+        return cls(
+            size, -(-n // size), stream_key(seed, "partition") if method.partition == "random" else None
+        )
+
+    def batches_of(self, places: Indices) -> Indices:
+        if self.key is None:
+            return (places if self.ranks is None else self.ranks[places]) // self.size
+        # A large batch takes a few neighbouring rows at a time, which are twice as quick to read.
+        _deal(places // max(1, min(32, self.size // 256)), self.key, self.count, out := np.empty_like(places))
+        return out
+
+
+@kernel
+def _deal(cards: Indices, key: np.uint64, count: int, batches: Indices) -> None:
+    """Each round of `count` cards gives one to every batch, starting at a random one."""
+    start = stop = offset = 0
+    for i, card in enumerate(cards):
+        if not start <= card < stop:
+            start = card - card % count
+            stop, offset = start + count, int(np.int64(below(key, start, count)))
+        batch = card - start + offset
+        batches[i] = batch - count * (batch >= count)
+
+
+@kernel
+def sort_by_batch(batches: Indices, free: Indices, order: Indices) -> None:
+    """A counting sort. `free` starts as each batch's first place in `order`."""
+    for i, batch in enumerate(batches):
+        order[free[batch]] = i
+        free[batch] += 1

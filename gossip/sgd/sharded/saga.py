@@ -1,0 +1,121 @@
+"""SAGA on batches that are drawn by importance, with a preconditioner."""
+
+import math
+
+import numpy as np
+
+from gossip.core.samplers import alias_table, fill_weighted, shares
+from gossip.core.streams import stream_key, uniform
+from gossip.sgd.losses import Floats
+from gossip.sgd.methods import SAGA
+from gossip.sgd.objective import Indices
+from gossip.sgd.sharded.checked import ROUNDING, Checked
+from gossip.sgd.sharded.partition import Partition
+from gossip.sgd.sharded.problem import Point, Problem
+from gossip.sgd.sharded.shards import LocalShards
+from gossip.sgd.sharded.small_batches import SmallBatches
+
+_MOST_DRAWN = 2**15
+
+
+class SagaSolver(Checked):
+    """Attributes:
+    mean: The mean over the rows of their remembered gradients.
+    caution: The share of the step that the checks have left.
+    """
+
+    def __init__(self, problem: Problem, method: SAGA, seed: int) -> None:
+        super().__init__(problem, method.preconditioner == "hessian", seed)
+        self.method, self.partition, self.key = (
+            method,
+            Partition.of(method, problem.n, seed),
+            stream_key(seed, "rows"),
+        )
+        self.caution, self._top = 1.0, 1.0
+        self._compiled: SmallBatches | None = None
+        count, rows = self.partition.count, problem.n
+        if not self.hessian:  # the check should not cost as much as the steps
+            rows *= 2
+        else:  # with many rows for each column, a part of them tells all that the Hessian can use
+            rows = min(rows, max(rows // 8, 120 * len(self.x)))
+        self.epoch = max(math.ceil(count * rows / problem.n), min(count, 4))
+        self.step_limit = max(500 * count, 0 if self.hessian else 2 * 10**7 // self.partition.size)
+        problem.keeps_norms = self.hessian
+
+    def begin(self) -> None:
+        point, shards = self.first_check(), self.problem.shards
+        if shards.sizes is None:  # the classes of one-vs-rest share their batches
+            if self.method.partition == "sorted":
+                places, norms = map(
+                    np.concatenate, zip(*shards.total("norms", self.problem.loss), strict=True)
+                )
+                ranks = np.argsort(places[np.lexsort((places, -norms))])
+                self.partition = self.partition._replace(ranks=ranks)
+            shards.sizes = shards.total("split", self.partition)
+        self.sizes = shards.sizes
+        if not self.hessian and self.partition.size > 1:
+            self._top = self._largest_eigenvalue(point.scales)
+        if not self.hessian and isinstance(shards, LocalShards) and len(shards.shards) == 1:
+            self._compiled = SmallBatches(shards.shards[0], self.problem.n)
+        self.settle(point)
+        self._steps(np.empty(0, np.int64))  # compile now, outside the timed run
+
+    def _largest_eigenvalue(self, scales: Floats) -> float:
+        """Of the Hessian with a unit diagonal, by the power method."""
+        roots, vector, value = np.sqrt(scales), uniform(self.key, len(scales)), 1.0
+        for _ in range(4):
+            vector = roots * self.problem.hessian_times(roots * vector / (np.linalg.norm(vector) or 1))
+            value = float(np.linalg.norm(vector))
+        return max(1.0, value)
+
+    def settle(self, point: Point) -> None:
+        super().settle(point)
+        problem, method, sizes = self.problem, self.method, self.sizes
+        self.mean = point.gradient - problem.penalty * point.x
+        # The smoothness of a batch's sum: its share of the whole Hessian, and what its heaviest row adds.
+        scores, unit = problem.shards.total("scores", problem.loss), problem.n / (point.score or 1)
+        shared = self._top * scores.sums * (1 - 1 / np.maximum(sizes, 1))
+        smoothness = np.nan_to_num(unit * (shared + point.freedom * scores.powers ** (1 / 8)))
+        chances = method.bias / len(sizes) + (1 - method.bias) * shares(smoothness)
+        self._table = alias_table(chances)
+        self._gains = np.divide(1 / problem.n, chances, out=np.zeros(len(sizes)), where=chances > 0)
+        self.step = self.caution / max(1.0, (smoothness * self._gains).max())
+        self.step = self.step if isinstance(method.step, str) else method.step
+        if self._compiled:
+            self._compiled.restart(self.x, self.mean, self.step * point.scales, problem.penalty)
+
+    def judge(self, trial: Point) -> Point:
+        if trial.value <= self.anchor.value * (1 + ROUNDING) or self.method.step != "auto":
+            self.caution = min(1.0, 1.5 * self.caution)
+            return trial
+        self.caution, self.sample = self.caution / 2, 2 * self.sample
+        return self.line_search()
+
+    def take(self, count: int) -> None:
+        for done in range(0, count, _MOST_DRAWN):
+            drawn = np.empty(min(count - done, _MOST_DRAWN), np.int64)
+            fill_weighted(drawn, self.key, self.steps + done, self._table)
+            self._steps(drawn, (self.steps + done) % self.epoch)
+            self.problem.shards.passes += self.sizes[drawn].sum() / self.problem.n
+
+    def _steps(self, drawn: Indices, first: int = 0) -> None:
+        problem = self.problem
+        if self._compiled:
+            self.x = self._compiled.take(problem.loss, drawn, self._gains)
+            return
+        if not len(drawn):
+            problem.shards.total("corrections", problem.loss, self.x, None)
+        for place, batch in enumerate(drawn.tolist(), first):
+            change = problem.shards.total("corrections", problem.loss, self.x, batch)
+            estimate = self._gains[batch] * change + self.mean + problem.penalty * self.x
+            self.x = self.x - self._size(place) * self.curvature.solve(estimate)
+            self.mean += change / problem.n
+
+    def _size(self, place: int) -> float:
+        """With the Hessian, an epoch starts with Newton's step, since the gradient is then exact.
+
+        Its last steps shrink, which averages out their noise.
+        """
+        if not self.hessian or self.method.step != "auto":
+            return self.step
+        return min(self.step, 1 - place / self.epoch) if place else self.caution
