@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 from scipy.signal import lfilter
+from scipy.sparse import csr_array
 from scipy.special import expit
 from sklearn.linear_model import LogisticRegression
+from sklearn.preprocessing import normalize
 
 import gossip
 from benchmarks.harness import DATA, ratio, report, side_by_side
@@ -58,7 +60,8 @@ class _Race:
     def __init__(self, X: Any, y: Any) -> None:
         warnings.simplefilter("ignore")  # solvers warn when they are stopped early
         self.X, self.y = X, y
-        self.least = self._objective(LogisticRegression(solver="newton-cholesky", tol=1e-12).fit(X, y))
+        solver = "newton-cholesky" if X.shape[1] < 1000 else "newton-cg"
+        self.least = self._objective(LogisticRegression(solver=solver, tol=1e-12).fit(X, y))
 
     def _objective(self, model: Any) -> float:
         x, b = (model.x, model.intercept) if hasattr(model, "x") else (model.coef_[0], model.intercept_)
@@ -132,6 +135,16 @@ def tall_sets() -> None:
             race.against(f"correlation {correlation}, signal {signal}", tol, targets, 3)
 
 
+def wide_set() -> None:
+    """Like text: 50,000 rows of unit length, with about 60 of 50,000 words that follow Zipf's law."""
+    rng, chances = np.random.default_rng(0), 1 / np.arange(10, 50_010)
+    words = rng.choice(50_000, 3 * 10**6, p=chances / chances.sum()).astype(np.int32)
+    X = normalize(csr_array((np.ones(len(words)), (np.arange(len(words), dtype=np.int32) // 60, words))))
+    margins = X @ rng.standard_normal(X.shape[1])
+    y = np.sign(margins - np.median(margins) + 0.1 * rng.standard_normal(50_000))
+    _Race(X, y).against("wide", 1e-3, dict.fromkeys(("lbfgs", "liblinear", "saga")), 3)
+
+
 def second_core() -> None:
     X, y = tall(0.9, 3)
     for tol in (1e-3, 1e-6):
@@ -174,4 +187,4 @@ def batch_norms() -> None:
         )
 
 
-PARTS = [public_sets, tall_sets, second_core, batch_norms]
+PARTS = [public_sets, tall_sets, wide_set, second_core, batch_norms]

@@ -122,7 +122,7 @@ class RayShards(Shards):
         for message in (message for _, said in answers for message in said):
             notice(message)
         if name not in _READ_ONLY:
-            model = arguments[0].positive if name in ("check", "corrections") else None
+            model = arguments[0].positive if name in ("check", "corrections", "drop_fading") else None
             call = _Call(request, model, name == "check" and len(arguments[2]) > 0)
             if name == "check":
                 self._log = [

@@ -111,6 +111,21 @@ def test_separable_data_without_a_penalty_ends():
         assert (result.converged, result.objective < 1e-9) == (True, True)
 
 
+@pytest.mark.parametrize("method", ["auto", "newton", "newton:preconditioner=diagonal", "sgd"])
+@pytest.mark.parametrize("outliers", [[1e6], [1e8, 1e4], [9999] * 30, [9999] * 500])
+@pytest.mark.filterwarnings("ignore:sgd reached its step limit")
+def test_outliers_do_not_hide_the_gap(method, outliers):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(20_000, 2))
+    y = np.sign(3 * X[:, 0] + rng.logistic(size=20_000))
+    best = least("logistic", X[len(outliers) :], y[len(outliers) :], 1 / 20_000) * (
+        1 - len(outliers) / 20_000
+    )
+    X[: len(outliers), 0], y[: len(outliers)] = outliers, 1
+    result = gossip.fit(X, y, method, loss="logistic", max_steps=10**6, seed=0)
+    assert (method == "sgd" and not result.converged) or gap(result, X, y, best) <= 2e-3
+
+
 def test_a_direction_that_few_rows_show_is_not_missed():
     """The first level of a category has three rows, and no column of its own."""
     rng = np.random.default_rng(0)

@@ -5,11 +5,12 @@ from abc import abstractmethod
 
 from gossip.core.loop import Reading
 from gossip.core.result import Status
-from gossip.sgd.losses import HINGE
+from gossip.sgd.losses import HINGE, SQUARED
 from gossip.sgd.sharded.curvature import Curvature, Diagonal, SampledHessian, sample_size
 from gossip.sgd.sharded.problem import Point, Problem, Solver
 
 ROUNDING = 1e-14  # of an objective
+_MOST_DROPS = 3
 _PATIENCE = 12  # checks without a gain
 
 
@@ -17,12 +18,14 @@ class Checked(Solver):
     """Its `anchor` is the last check that was no worse than those before."""
 
     curvature: Curvature
+    _confirmed: float | None
 
     def __init__(self, problem: Problem, hessian: bool, seed: int) -> None:
         super().__init__(problem)
         self.hessian, self.seed, self.sample = hessian, seed, sample_size(len(self.x))
         self._checked_at, self._lowest, self._least, self._idle = 0, math.inf, math.inf, 0
-        self._optimism = 1.0
+        self._optimism = 1.0  # how far the diagonal has been seen to understate the decrement
+        self._short = 0  # line searches that cut the step
 
     @abstractmethod
     def take(self, count: int) -> None:
@@ -37,11 +40,33 @@ class Checked(Solver):
 
     def settle(self, point: Point) -> None:
         self.anchor, self.x, self.scales = point, point.x.copy(), point.scales
+        self.curvature, self._confirmed = self._curvature_at(point), None
+        self.sample = getattr(self.curvature, "size", self.sample)
+
+    def _curvature_at(self, point: Point) -> Curvature:
         if self.hessian:
-            self.curvature = SampledHessian(self.problem, point, self.sample, self.seed, self.steps)
-            self.sample = self.curvature.size
-        else:
-            self.curvature = Diagonal(self.problem, point)
+            return SampledHessian(self.problem, point, self.sample, self.seed, self.steps)
+        return Diagonal(self.problem, point)
+
+    def _confirm(self, limit: float) -> float:
+        """The gap, once the decrement seems to be within the limit.
+
+        An outlier on the right side holds a column's curvature until some more steps have taken its loss,
+        and hides what the other rows have to gain. But the optimum is no lower than that without such rows.
+        """
+        point, curvature, dropped, seeming = self.anchor, self.curvature, 0.0, self.curvature.decrement
+        curvature.confirm(limit)
+        gap = curvature.decrement
+        self._optimism = max(self._optimism, gap / (seeming or 1))  # or each check would ask again
+        for _ in range(0 if self.problem.loss.kind == SQUARED else _MOST_DROPS):
+            rest = gap <= limit and self.problem.without_outliers(point, curvature.direction())
+            if not rest:
+                break
+            dropped, point = dropped + rest[0], rest[1]
+            curvature = self._curvature_at(point)
+            curvature.confirm(limit)
+            gap = max(gap, dropped + curvature.decrement)
+        return gap
 
     def line_search(self, trial: Point | None = None) -> Point:
         """Go back along Newton's step from the anchor until the objective falls. `trial` is the full step."""
@@ -50,6 +75,8 @@ class Checked(Solver):
         while True:
             trial = trial or self.problem.check(anchor.x - length * direction, anchor.scales)
             if trial.value <= anchor.value * (1 + ROUNDING) - 1e-4 * length * fall or not length:
+                self._short += length < 1
+                self.sample *= 2 if length < 1 and self._short > 2 else 1  # it keeps proving a poor guide
                 return trial
             lowest = length * fall / (2 * (trial.value - anchor.value + length * fall) or 1)  # of a parabola
             length, trial = length * min(0.5, lowest if lowest > 0.1 else 0.1) * (length > 1e-30), None
@@ -62,7 +89,11 @@ class Checked(Solver):
     def _sharpen(self) -> None:
         """Narrow the hinge's bend, once it is what keeps the gap open."""
         loss = self.problem.loss
-        if loss.kind == HINGE and self.curvature.decrement < self.anchor.slack / 3 and loss.width > ROUNDING:
+        if (
+            loss.kind == HINGE
+            and self.curvature.decrement < 0.6 * self.anchor.slack
+            and loss.width > ROUNDING
+        ):
             self.problem.loss = loss._replace(width=loss.width / 3)
             self.settle(self.problem.check(self.x, self.scales))
 
@@ -78,18 +109,16 @@ class Checked(Solver):
 
     def measure(self, steps: int, tol: float) -> Reading:
         self._check()
-        point, curvature = self.anchor, self.curvature
+        point = self.anchor
         if not point.objective <= 1e8 * self.first_objective:
             return Reading(math.inf)
-        decrement, limit = curvature.decrement * self._optimism, tol * self.base - point.slack
-        if tol and decrement <= limit:
-            seeming = curvature.decrement
-            curvature.confirm(limit)
-            decrement = curvature.decrement
-            self._optimism = max(self._optimism, decrement / (seeming or 1))  # or each check would ask again
+        decrement, limit = self.curvature.decrement * self._optimism, tol * self.base - point.slack
+        if tol and decrement <= limit and self._confirmed is None:
+            self._confirmed = self._confirm(limit)
+        decrement = decrement if self._confirmed is None else self._confirmed
         error = min(point.objective, decrement + point.slack) / self.base  # no objective is below 0
-        gained = point.objective < self._lowest * (1 - 100 * ROUNDING) or error < self._least / 2
-        self._lowest, self._least = min(self._lowest, point.objective), min(self._least, error)
+        gained = point.value < self._lowest * (1 - 100 * ROUNDING) or error < self._least / 2
+        self._lowest, self._least = min(self._lowest, point.value), min(self._least, error)
         self._idle = 0 if gained else self._idle + 1
         return Reading(error, self._idle >= _PATIENCE)
 

@@ -12,6 +12,7 @@ from gossip.sgd.task import Task
 _ALWAYS_NARROW, _MOST_NARROW = 500, 2000  # columns
 _TALL = 250  # rows for each column, from which steps on batches gain more than they cost
 _LEAST_ROWS = 10_000
+_FULL = 0.05  # sparser data has rare columns, which force the steps on a batch to be short
 
 
 def _is_narrow(size: Size) -> bool:
@@ -29,7 +30,8 @@ def chosen(method: Method, size: Size, task: Task, local: bool) -> Method:
         if hinge and not narrow and task.l2 and local:
             return SDCA()
         tall = size.rows >= max(_TALL * size.columns, _LEAST_ROWS)
-        method = SAGA() if narrow and tall and not hinge else Newton()
+        full = size.entries >= _FULL * size.rows * size.columns
+        method = SAGA() if narrow and tall and full and not hinge else Newton()
     if isinstance(method, SDCA):
         if not (hinge and task.l2):
             raise InputError("sdca is for the hinge loss, with l2 above 0")

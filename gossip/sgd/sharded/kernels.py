@@ -27,6 +27,15 @@ class Loss(NamedTuple):
     width: float  # of the bend that replaces the hinge's corner
 
 
+class Move(NamedTuple):
+    """From x to x - step."""
+
+    x: Floats
+    step: Floats
+    reach: float  # a row's norm times this bounds the square of the change in its prediction
+    bend: float  # what the Hessian's diagonal took for each row's, or 0 for the row's own
+
+
 class Memory(NamedTuple):
     """For each row. Its bend times its norm is its score, by which it is drawn."""
 
@@ -96,6 +105,25 @@ def check(rows: Rows, loss: Loss, x: Floats, scales: Floats, memory: Memory, sum
         memory.slopes[i], memory.bends[i] = slope, bend
         value, exact, slack = value + weight * at.value, exact + weight * at.exact, slack + weight * at.slack
     return value, exact, slack
+
+
+@kernel
+def drop_fading(rows: Rows, loss: Loss, move: Move, memory: Memory, sums: Floats) -> Any:
+    """Forget the bends of the rows that would lose half their slope in this move.
+
+    Returns their loss and the number of rows read, and adds their gradient and diagonal to `sums`.
+    """
+    value, read, x, step = 0.0, 0, move.x, move.step
+    for i, bend in enumerate(memory.bends):
+        slope, weight = memory.slopes[i], rows.weights[i]
+        if 4 * bend * bend * memory.norms[i] * move.reach > slope * slope:
+            read += 1
+            if 2 * bend * (dot(rows.X, i, row_of(step, 0, 1)) + step[-1]) * slope > slope * slope:
+                value += weight * row_loss(rows, loss, i, dot(rows.X, i, row_of(x, 0, 1)) + x[-1]).value
+                _add_row(rows.X, i, slope, move.bend * weight or bend, sums, x)
+                sums[0, -1] += loss.one * slope
+                memory.bends[i] = 0
+    return value, read
 
 
 @kernel

@@ -9,7 +9,7 @@ from gossip.core.errors import InputError
 from gossip.core.loop import Stepper
 from gossip.core.result import Status
 from gossip.sgd.losses import HINGE, LOSSES, SQUARED, Floats
-from gossip.sgd.sharded.kernels import Loss
+from gossip.sgd.sharded.kernels import Loss, Move
 from gossip.sgd.sharded.shards import Shards
 from gossip.sgd.task import Task
 
@@ -72,6 +72,9 @@ class Problem:
         keeps_norms: Whether checks after the first skip the rows' norms and the Hessian's diagonal.
     """
 
+    _units: Floats  # the scales by which the rows' norms were measured
+    _bend: float  # the mean, where the last check took it for that of every row; otherwise 0
+
     def __init__(self, shards: Shards, columns: Columns, task: Task, positive: int) -> None:
         self.shards, self.columns, self.n = shards, columns, shards.size.rows
         self.loss = Loss(LOSSES.index(task.loss), float(positive), float(task.intercept), _FIRST_WIDTH)
@@ -101,6 +104,8 @@ class Problem:
     def check(self, x: Floats, scales: Floats) -> Point:
         kept, self._measured = self.keeps_norms and self._measured, True
         sums, n = self.shards.total("check", self.loss, x, scales[:0] if kept else scales), self.n
+        self._units = self._units if kept else scales
+        self._bend = float(kept * sums.bend / n)
         diagonal = self._squares * sums.bend if kept else sums.diagonal
         self.shards.passes += 1
         pull, scales = self.penalty * x, self._scales(diagonal / n)
@@ -115,6 +120,19 @@ class Problem:
             score=sums.score,
             freedom=float(np.einsum("i,i", diagonal, scales) / n),
         )
+
+    def without_outliers(self, point: Point, step: Floats) -> tuple[float, Point] | None:
+        """The loss of the rows whose curvature would fade along this step, and the last check without them.
+
+        None unless they hold most of a column's curvature, and the other rows pull that column the same way.
+        """
+        reach = np.divide(step**2, self._units, out=np.zeros(len(step)), where=self._units > 0).sum()
+        fading = self.shards.total("drop_fading", self.loss, Move(point.x, step, float(reach), self._bend))
+        self.shards.passes += fading.read / self.n
+        left = np.maximum(1 - point.scales * fading.diagonal / self.n, 1e-14)
+        rest = point._replace(gradient=point.gradient - fading.gradient / self.n, scales=point.scales / left)
+        hidden = (left < 1 / 3) & (rest.gradient * fading.gradient > 0)
+        return (fading.value / self.n, rest) if hidden.any() else None
 
     def hessian_times(self, vector: Floats) -> Floats:
         """At the last check."""

@@ -15,6 +15,7 @@ from gossip.sgd.sharded.problem import Point, Problem
 from gossip.sgd.sharded.shards import LocalShards
 from gossip.sgd.sharded.small_batches import SmallBatches
 
+_EASY = 0.6  # a step this long shows that no few rows hold a column's curvature
 _MOST_DRAWN = 2**15
 
 
@@ -81,6 +82,7 @@ class SagaSolver(Checked):
         self._gains = np.divide(1 / problem.n, chances, out=np.zeros(len(sizes)), where=chances > 0)
         self.step = self.caution / max(1.0, (smoothness * self._gains).max())
         self.step = self.step if isinstance(method.step, str) else method.step
+        problem.keeps_norms &= self.step > _EASY
         if self._compiled:
             self._compiled.restart(self.x, self.mean, self.step * point.scales, problem.penalty)
 
@@ -118,4 +120,4 @@ class SagaSolver(Checked):
         """
         if not self.hessian or self.method.step != "auto":
             return self.step
-        return min(self.step, 1 - place / self.epoch) if place else self.caution
+        return min(self.step, 1 - place / self.epoch) if place else 1.0

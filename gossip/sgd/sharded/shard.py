@@ -10,7 +10,7 @@ from gossip.core.rows import Shifted
 from gossip.sgd.losses import Floats
 from gossip.sgd.objective import Indices
 from gossip.sgd.sharded import kernels
-from gossip.sgd.sharded.kernels import Loss, Memory, Rows
+from gossip.sgd.sharded.kernels import Loss, Memory, Move, Rows
 from gossip.sgd.sharded.partition import Partition, sort_by_batch
 
 
@@ -27,6 +27,13 @@ class Sums(NamedTuple):
     diagonal: Floats
     bend: float
     score: float
+
+
+class Fading(NamedTuple):
+    value: float
+    read: int
+    gradient: Floats
+    diagonal: Floats
 
 
 class Sample(NamedTuple):
@@ -61,6 +68,7 @@ class Shard:
         trial, loss = Shard(self.source, row, ones[:1], ones[:1], np.arange(1)), Loss(0, 1.0, 1.0, 1.0)
         trial.moments(0)
         trial.check(loss, ones, ones)
+        trial.drop_fading(loss, Move(ones, ones, 1.0, 0.0))
         if self.width <= 2000:  # a wider Hessian is seldom formed
             trial.sample(loss, np.uint64(0), 1.0)
         trial.split(Partition(1, 1, np.uint64(0)))
@@ -103,6 +111,11 @@ class Shard:
         return Sums(
             value, exact, slack, sums[0], sums[1], bend, float(np.einsum("i,i", memory.bends, memory.norms))
         )
+
+    def drop_fading(self, loss: Loss, move: Move) -> Fading:
+        sums = np.zeros((2, self.width))
+        value, read = kernels.drop_fading(self.rows, loss, move, self.memory(loss), sums)
+        return Fading(value, read, sums[0], sums[1])
 
     def hessian_times(self, loss: Loss, vector: Floats) -> Floats:
         kernels.add_hessian_times(
