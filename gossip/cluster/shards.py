@@ -67,7 +67,6 @@ class ShardWorker:
 class _Call(NamedTuple):
     request: bytes
     model: float | None  # whose memory it changes, if not the rows themselves
-    measures: bool  # whether it finds the rows' norms
 
 
 class RayShards(Shards):
@@ -123,12 +122,9 @@ class RayShards(Shards):
             notice(message)
         if name not in _READ_ONLY:
             model = arguments[0].positive if name in ("check", "corrections", "drop_fading") else None
-            call = _Call(request, model, name == "check" and len(arguments[2]) > 0)
             if name == "check":
-                self._log = [
-                    each for each in self._log if each.model != model or each.measures > call.measures
-                ]
-            self._log.append(call)
+                self._log = [each for each in self._log if each.model != model]
+            self._log.append(_Call(request, model))
         return added([answer for answer, _ in answers])
 
     def use(self) -> ClusterUse:

@@ -7,7 +7,7 @@ import numpy as np
 from gossip.core.gram import gram
 from gossip.core.jit import inline, inline_sum, kernel, row_of
 from gossip.core.matrices import Matrix
-from gossip.core.rows import add, clear, dot
+from gossip.core.rows import add, clear, dot, fetch
 from gossip.core.threads import one_blas_thread
 from gossip.sgd.losses import Floats
 from gossip.sgd.objective import Indices
@@ -93,6 +93,7 @@ def _multiply(batch: Any, u: Any, out: Any) -> None:
 def _add_rows(data: Any, rows: Indices, u: Floats, out: Floats) -> None:
     X, roots, one = data
     for place, i in enumerate(rows):
+        fetch(X, rows[min(place + 4, len(rows) - 1)])
         add(X, i, roots[i] * u[place], row_of(out, 0, 1))
         out[-1] += roots[i] * u[place] * one
 

@@ -139,7 +139,9 @@ def test_the_smallest_networks(cli, monkeypatch, tmp_path, graph, words):
     assert all((tmp_path / word).exists() for word in options if "." in word)
 
 
-@pytest.mark.parametrize("command", ["", "average", "graph", "solve", "fit", "reproduce", "methods"])
+@pytest.mark.parametrize(
+    "command", ["", "average", "graph", "solve", "fit", "predict", "reproduce", "methods"]
+)
 def test_flags_show_no_type(cli, command):
     shown = cli(*command.split(), "--help").out
     assert ("--help" in shown, "bool" in shown.lower()) == (True, False)

@@ -45,7 +45,8 @@ def test_python_examples(page, clone, capsys):
 )
 def test_commands(line, cli, clone, monkeypatch):
     monkeypatch.setattr("gossip.plots.animation._FRAMES", 3)
-    assert cli(*shlex.split(line)[1:]).status == 0
+    for command in line.split("&&"):
+        assert cli(*shlex.split(command)[1:]).status == 0
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gossip
@@ -79,6 +80,13 @@ def test_a_run_of_format_2_opens_whole():
     }
     assert saved.state["met"].tolist() == [2, 3, 1]
     assert "a.value = b.value = max(a.value, b.value)" in saved.source
+
+
+def test_a_fit_of_format_2_opens_whole_and_predicts():
+    saved = gossip.load(RUNS.with_name("format2") / "fit")
+    assert (saved.inputs["X"][:, 0].tolist(), saved.trace_passes[-1]) == ([1, 2, 3, 4, 5, 6], saved.passes)
+    new = pd.DataFrame({"district": ["north", "river", "south"], "area": 10})
+    assert saved.predict(new) == pytest.approx([21, 41, 31])
 
 
 @pytest.mark.parametrize("case", VALUES)

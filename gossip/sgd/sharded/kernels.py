@@ -27,13 +27,20 @@ class Loss(NamedTuple):
     width: float  # of the bend that replaces the hinge's corner
 
 
+class Values(NamedTuple):
+    """Sums over rows, of the fields of `Smooth` that have these names."""
+
+    value: float
+    exact: float
+    slack: float
+
+
 class Move(NamedTuple):
     """From x to x - step."""
 
     x: Floats
     step: Floats
     reach: float  # a row's norm times this bounds the square of the change in its prediction
-    bend: float  # what the Hessian's diagonal took for each row's, or 0 for the row's own
 
 
 class Memory(NamedTuple):
@@ -87,24 +94,25 @@ def add_moments(rows: Rows, scales: Floats, sums: Floats) -> None:
         _add_row(rows.X, i, weight, weight, sums, scales)
 
 
-@kernel
-def check(rows: Rows, loss: Loss, x: Floats, scales: Floats, memory: Memory, sums: Floats) -> Any:
-    """Add up the gradient in `sums`, and return the sums of the rows' values.
+@inline
+def remember(rows: Rows, loss: Loss, memory: Memory, i: int, prediction: float, so_far: Values) -> Values:
+    at, weight = row_loss(rows, loss, i, prediction), rows.weights[i]
+    memory.slopes[i], memory.bends[i] = weight * at.slope, weight * at.bend
+    return Values(
+        so_far.value + weight * at.value, so_far.exact + weight * at.exact, so_far.slack + weight * at.slack
+    )
 
-    With `scales`, also add up the Hessian's diagonal and measure the rows' norms, which doubles the cost.
-    """
-    value = exact = slack = 0.0
-    for i, weight in enumerate(rows.weights):
-        fetch(rows.X, min(i + _AHEAD, len(rows.y) - 1))
-        at = row_loss(rows, loss, i, dot(rows.X, i, row_of(x, 0, 1)) + x[-1])
-        slope, bend = weight * at.slope, weight * at.bend
-        if len(scales):
-            memory.norms[i] = _add_row(rows.X, i, slope, bend, sums, scales) + scales[-1]
-        else:
-            add(rows.X, i, slope, row_of(sums, 0, 1))
-        memory.slopes[i], memory.bends[i] = slope, bend
-        value, exact, slack = value + weight * at.value, exact + weight * at.exact, slack + weight * at.slack
-    return value, exact, slack
+
+@kernel
+def check(
+    rows: Rows, loss: Loss, x: Floats, scales: Floats, memory: Memory, sums: Floats, start: int
+) -> Values:
+    """From the row `start` on, add up the gradient and the Hessian's diagonal, and renew the memory."""
+    values = Values(0.0, 0.0, 0.0)
+    for i in range(start, len(rows.y)):
+        values = remember(rows, loss, memory, i, dot(rows.X, i, row_of(x, 0, 1)) + x[-1], values)
+        memory.norms[i] = _add_row(rows.X, i, memory.slopes[i], memory.bends[i], sums, scales) + scales[-1]
+    return values
 
 
 @kernel
@@ -120,7 +128,7 @@ def drop_fading(rows: Rows, loss: Loss, move: Move, memory: Memory, sums: Floats
             read += 1
             if 2 * bend * (dot(rows.X, i, row_of(step, 0, 1)) + step[-1]) * slope > slope * slope:
                 value += weight * row_loss(rows, loss, i, dot(rows.X, i, row_of(x, 0, 1)) + x[-1]).value
-                _add_row(rows.X, i, slope, move.bend * weight or bend, sums, x)
+                _add_row(rows.X, i, slope, bend, sums, x)
                 sums[0, -1] += loss.one * slope
                 memory.bends[i] = 0
     return value, read

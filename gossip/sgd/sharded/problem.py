@@ -69,18 +69,15 @@ class Problem:
 
     Attributes:
         penalty: For each coefficient, since standardising a column only changes its penalty.
-        keeps_norms: Whether checks after the first skip the rows' norms and the Hessian's diagonal.
     """
 
     _units: Floats  # the scales by which the rows' norms were measured
-    _bend: float  # the mean, where the last check took it for that of every row; otherwise 0
 
     def __init__(self, shards: Shards, columns: Columns, task: Task, positive: int) -> None:
         self.shards, self.columns, self.n = shards, columns, shards.size.rows
         self.loss = Loss(LOSSES.index(task.loss), float(positive), float(task.intercept), _FIRST_WIDTH)
         units = columns.deviations**2 if task.standardize else np.ones(shards.size.columns)
         self.penalty, self._squares = np.append(task.l2 * units, 0), np.append(columns.squares, self.loss.one)
-        self.keeps_norms = self._measured = False
 
     def start(self) -> tuple[Floats, Floats]:
         """The best constant prediction, and about the `scales` there."""
@@ -102,13 +99,9 @@ class Problem:
         return np.divide(1, whole, out=np.zeros_like(whole), where=floor > 0)
 
     def check(self, x: Floats, scales: Floats) -> Point:
-        kept, self._measured = self.keeps_norms and self._measured, True
-        sums, n = self.shards.total("check", self.loss, x, scales[:0] if kept else scales), self.n
-        self._units = self._units if kept else scales
-        self._bend = float(kept * sums.bend / n)
-        diagonal = self._squares * sums.bend if kept else sums.diagonal
+        sums, n, self._units = self.shards.total("check", self.loss, x, scales), self.n, scales
         self.shards.passes += 1
-        pull, scales = self.penalty * x, self._scales(diagonal / n)
+        pull, scales = self.penalty * x, self._scales(sums.diagonal / n)
         cost = np.einsum("i,i", pull, x) / 2
         return Point(
             x=x,
@@ -118,7 +111,7 @@ class Problem:
             gradient=sums.gradient / n + pull,
             scales=scales,
             score=sums.score,
-            freedom=float(np.einsum("i,i", diagonal, scales) / n),
+            freedom=float(np.einsum("i,i", sums.diagonal, scales) / n),
         )
 
     def without_outliers(self, point: Point, step: Floats) -> tuple[float, Point] | None:
@@ -127,7 +120,7 @@ class Problem:
         None unless they hold most of a column's curvature, and the other rows pull that column the same way.
         """
         reach = np.divide(step**2, self._units, out=np.zeros(len(step)), where=self._units > 0).sum()
-        fading = self.shards.total("drop_fading", self.loss, Move(point.x, step, float(reach), self._bend))
+        fading = self.shards.total("drop_fading", self.loss, Move(point.x, step, float(reach)))
         self.shards.passes += fading.read / self.n
         left = np.maximum(1 - point.scales * fading.diagonal / self.n, 1e-14)
         rest = point._replace(gradient=point.gradient - fading.gradient / self.n, scales=point.scales / left)

@@ -15,7 +15,6 @@ from gossip.sgd.sharded.problem import Point, Problem
 from gossip.sgd.sharded.shards import LocalShards
 from gossip.sgd.sharded.small_batches import SmallBatches
 
-_EASY = 0.6  # a step this long shows that no few rows hold a column's curvature
 _MOST_DRAWN = 2**15
 
 
@@ -41,7 +40,6 @@ class SagaSolver(Checked):
             rows = min(rows, max(rows // 8, 120 * len(self.x)))
         self.epoch = max(math.ceil(count * rows / problem.n), min(count, 4))
         self.step_limit = max(500 * count, 0 if self.hessian else 2 * 10**7 // self.partition.size)
-        problem.keeps_norms = self.hessian
 
     def begin(self) -> None:
         point, shards = self.first_check(), self.problem.shards
@@ -82,7 +80,6 @@ class SagaSolver(Checked):
         self._gains = np.divide(1 / problem.n, chances, out=np.zeros(len(sizes)), where=chances > 0)
         self.step = self.caution / max(1.0, (smoothness * self._gains).max())
         self.step = self.step if isinstance(method.step, str) else method.step
-        problem.keeps_norms &= self.step > _EASY
         if self._compiled:
             self._compiled.restart(self.x, self.mean, self.step * point.scales, problem.penalty)
 

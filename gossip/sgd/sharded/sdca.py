@@ -37,7 +37,7 @@ class SdcaSolver(Solver):
 
     def begin(self) -> None:
         self.scales, problem = self._inverse, self.problem
-        self.anchor, problem.keeps_norms = self.first_check(), True
+        self.anchor = self.first_check()
         norms = self.shard.memory(problem.loss).norms
         self._inverse[-1] = problem.loss.one * (_INTERCEPT * norms.mean() or 1)
         self._memory = Memory(np.zeros(problem.n), norms[:0], norms + self._inverse[-1])

@@ -10,6 +10,7 @@ from gossip.core.rows import Shifted
 from gossip.sgd.losses import Floats
 from gossip.sgd.objective import Indices
 from gossip.sgd.sharded import kernels
+from gossip.sgd.sharded.fours import check_fours
 from gossip.sgd.sharded.kernels import Loss, Memory, Move, Rows
 from gossip.sgd.sharded.partition import Partition, sort_by_batch
 
@@ -25,7 +26,6 @@ class Sums(NamedTuple):
     slack: float
     gradient: Floats
     diagonal: Floats
-    bend: float
     score: float
 
 
@@ -68,7 +68,7 @@ class Shard:
         trial, loss = Shard(self.source, row, ones[:1], ones[:1], np.arange(1)), Loss(0, 1.0, 1.0, 1.0)
         trial.moments(0)
         trial.check(loss, ones, ones)
-        trial.drop_fading(loss, Move(ones, ones, 1.0, 0.0))
+        trial.drop_fading(loss, Move(ones, ones, 1.0))
         if self.width <= 2000:  # a wider Hessian is seldom formed
             trial.sample(loss, np.uint64(0), 1.0)
         trial.split(Partition(1, 1, np.uint64(0)))
@@ -105,11 +105,13 @@ class Shard:
     def check(self, loss: Loss, x: Floats, scales: Floats) -> Sums:
         """One pass at x, which renews the whole memory."""
         sums, memory = np.zeros((2, self.width)), self.memory(loss)
-        value, exact, slack = kernels.check(self.rows, loss, x, scales, memory, sums)
-        bend = float(memory.bends.sum())
-        sums[:, -1] = loss.one * memory.slopes.sum(), loss.one * bend
+        arguments = self.rows, loss, x, scales, memory, sums
+        values = [check_fours(*arguments)] if self.dense else []
+        values.append(kernels.check(*arguments, len(self.places) // 4 * 4 * self.dense))
+        value, exact, slack = map(sum, zip(*values, strict=True))
+        sums[:, -1] = loss.one * memory.slopes.sum(), loss.one * memory.bends.sum()
         return Sums(
-            value, exact, slack, sums[0], sums[1], bend, float(np.einsum("i,i", memory.bends, memory.norms))
+            value, exact, slack, sums[0], sums[1], float(np.einsum("i,i", memory.bends, memory.norms))
         )
 
     def drop_fading(self, loss: Loss, move: Move) -> Fading:
