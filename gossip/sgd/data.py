@@ -24,12 +24,17 @@ class Data:
     """
 
     def __init__(self, X: Any, y: Any, sample_weight: Any, loss: str, threads: Threads) -> None:
+        if isinstance(y, str):
+            raise InputError(f"y may name a column, as {y!r} does, only if X is a file's path")
         if X is None:
             raise InputError("X is None; a run that was saved without its data needs X and y again")
         self.X, rows = Matrix(X, "X", real=True, threads=threads, check=False), row_labels(X, y)
         y, n, self.classes = aligned(y, rows, "y"), self.X.shape[0], None
         self.weights, self.count = row_weights(aligned(sample_weight, rows, "sample_weight"), n)
         if loss == "squared":
+            first = np.ravel(y)[:1].tolist() if getattr(y, "dtype", np.dtype(float)).kind in "UO" else []
+            if first and isinstance(first[0], str) and first[0].isalpha():
+                raise InputError(f"squared loss needs numbers, not {first[0]!r}; loss='logistic' classifies")
             y = self.y = as_vector(y, "y", n, "rows")
         else:
             y, self.classes = class_labels(y, self.weights)

@@ -48,4 +48,5 @@ def test_parts_that_disagree_are_refused_by_name(cli, other, cause):
     other[:30].to_csv("second.csv", index=False)
     run = cli("fit", "*.csv")
     assert (run.status, "second.csv: the parts disagree" in run.err, cause in run.err) == (2, True, True)
+    assert "named twice" in cli("fit", "first.csv", "./first.csv").err
     assert "no file matches" in cli("fit", "*.parquet").err

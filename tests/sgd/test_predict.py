@@ -78,6 +78,20 @@ def test_the_command_gives_classes_and_their_chances(cli, file):
     assert found[["p(-1)", "p(1)"]].to_numpy() == pytest.approx(peer.predict_proba(X), abs=1e-5)
 
 
+def test_an_arrays_target_is_found_where_it_was(cli):
+    np.save("a.npy", np.column_stack([y := X @ [1, 10, 100, 0], X]))
+    cli("fit", "a.npy", "--target", 1, "--out", "run")
+    assert pd.read_csv(io.StringIO(cli("predict", "run", "a.npy").out))[
+        "prediction"
+    ].tolist() == pytest.approx(y, abs=1e-6)
+
+
+def test_an_empty_line_shifts_no_prediction(cli, write):
+    cli("fit", write("x,y\n1,3\n2,5\n4,9\n"), "--out", "run")
+    found = pd.read_csv(io.StringIO(cli("predict", "run", write("x,y\n1,\n,\n3,\n")).out), index_col="line")
+    assert found["prediction"].to_dict() == pytest.approx({2: 3, 4: 7})
+
+
 def test_a_model_of_format_1_predicts(cli, write):
     run = Path(__file__).resolve().parents[1] / "release" / "format1" / "fit"
     saved, found = (

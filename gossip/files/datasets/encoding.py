@@ -110,9 +110,12 @@ def _matched(sheet: Sheet, encoding: Encoding, labelled: bool) -> Sheet:
         raise fault(
             sheet.path, "it needs a header, since its columns are matched to the training data's by name"
         )
-    levels = _levels(sheet, encoding, labelled)
+    try:
+        levels = _levels(sheet, encoding, labelled)
+    except InputError as error:
+        raise InputError(f"{error} It needs the columns that the model was fitted on.") from None
     columns = tuple(_respelled(each, levels.get(place)) for place, each in enumerate(sheet.columns))
-    return _complete_rows(replace(sheet, columns=columns), levels)
+    return _complete_rows(replace(sheet, columns=columns), levels, hint="")
 
 
 def held_out_data(sheet: Sheet, encoding: Encoding) -> Dataset:
@@ -144,6 +147,9 @@ def new_rows(sheet: Sheet, encoding: Encoding) -> NewRows:
         (sheet.names[each] if sheet.names else "") or "index": sheet.columns[each].tolist()
         for each in sheet.index
     }
+    if (np.diff(sheet.lines) != 1).any():
+        notice(f"{sheet.path}: some of its lines hold no row, so the predictions say which line they are for")
+        index["line"] = list(map(str, sheet.lines))
     return NewRows(_features(complete, encoding), np.isin(sheet.lines, complete.lines), index)
 
 
@@ -247,7 +253,9 @@ def _feature_columns(sheet: Sheet, aside: set[int | None]) -> tuple[list[int], s
     return columns, texts
 
 
-def _complete_rows(sheet: Sheet, columns: dict[int, Sequence[str] | None]) -> Sheet:
+def _complete_rows(
+    sheet: Sheet, columns: dict[int, Sequence[str] | None], hint: str = "; --drop leaves a column out"
+) -> Sheet:
     texts = {column for column, levels in columns.items() if levels is not None}
     kept = {level for levels in columns.values() for level in levels or ()}
     gaps = {column: _no_number(sheet.columns[column]) for column in columns if column not in texts}
@@ -261,9 +269,9 @@ def _complete_rows(sheet: Sheet, columns: dict[int, Sequence[str] | None]) -> Sh
         return sheet
     where = listed(f"{gaps[each].sum()} in {sheet.title(each)}" for each in columns if gaps[each].any())
     if broken.all():
-        raise fault(sheet.path, f"every row has a missing value ({where}); --drop leaves a column out")
+        raise fault(sheet.path, f"every row has a missing value ({where}){hint}")
     count, lines = counted(int(broken.sum()), "row"), f"line {listed(sheet.lines[broken], 5)}"
-    hint = "; --drop leaves a column out" * bool(broken.mean() > 0.25)
+    hint *= bool(broken.mean() > 0.25)
     notice(f"{sheet.path}: skipped {count} with missing values ({where}), on {lines}{hint}")
     return sheet.select(np.flatnonzero(~broken))
 

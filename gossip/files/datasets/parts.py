@@ -3,6 +3,7 @@
 import glob
 import logging
 import os
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -28,7 +29,10 @@ class Files:
 
     @classmethod
     def named(cls, patterns: Sequence[str | Path], dialect: Dialect, roles: Roles) -> Self:
-        return cls(tuple(name for each in patterns for name in _matches(os.fspath(each))), dialect, roles)
+        names = [name for each in patterns for name in _matches(os.fspath(each))]
+        if twice := [name for name, count in Counter(map(os.path.realpath, names)).items() if count > 1]:
+            raise InputError(f"{twice[0]}: this part is named twice")
+        return cls(tuple(names), dialect, roles)
 
     def parts(self, wanted: int = 1) -> list[Part]:
         """With fewer files than are wanted, those that allow it are cut into pieces."""
@@ -68,7 +72,12 @@ def _matches(pattern: str) -> list[str]:
     else:
         found = glob.glob(str(path), recursive=True)  # noqa: PTH207 (pathlib takes no absolute pattern)
     if not found:
-        raise fault(path, "this folder holds no files" if path.is_dir() else "no file matches this pattern")
+        raise fault(
+            path,
+            "this folder has no files of its own; a pattern such as FOLDER/*/* reaches further"
+            if path.is_dir()
+            else "no file matches this pattern",
+        )
     return sorted(found)
 
 

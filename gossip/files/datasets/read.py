@@ -112,8 +112,7 @@ class Part:
 def _content(source: Source, roles: Roles, names: Iterable[str] = ()) -> Sheet | Dataset:
     """A LIBSVM file's X has the file's own indices as its columns."""
     if source.format in ARRAYS:
-        X, y = _from_arrays(source.path, read_arrays(source), roles.target, source.piece)
-        return Dataset(X, y, Encoding(width=X.shape[1], words=_words(y)))
+        return _from_arrays(source.path, read_arrays(source), roles.target, source.piece)
     if not is_libsvm(source.text):
         named = [*TARGET_NAMES, roles.target, roles.weight, *roles.drop, *names]
         return read_sheet(source, Expected("data", {plain_name(name) for name in named if name}))
@@ -159,25 +158,30 @@ def read_held_out(path: str | Path, dialect: Dialect, roles: Roles, encoding: En
 def read_new_rows(path: str | Path, dialect: Dialect, encoding: Encoding) -> NewRows:
     """Rows to predict. They may have a target too, which is passed over."""
     source, width = open_source(path, dialect), len(encoding.features)
-    arrays = read_arrays(source).values() if source.format in ARRAYS else ()
-    if len(fitting := [each for each in arrays if each.shape[1:] == (width,)]) == 1:
-        X = fitting[0]
+    if source.format in ARRAYS:
+        arrays = {
+            name: np.atleast_2d(each) if each.shape == (width,) else each
+            for name, each in read_arrays(source).items()
+        }
+        if fitting := [each for each in arrays.values() if each.shape[1:] == (width,)]:
+            X = next((each for name, each in arrays.items() if name.lower() == "x"), fitting[0])
+        elif encoding.target.isdecimal() and not encoding.columns:
+            X = _like(source, _content(source, Roles(encoding.target)), encoding).X
+        else:
+            raise fault(source.path, f"it must hold a matrix with just the model's {width:,} columns")
     elif isinstance(content := _content(source, Roles(), [encoding.target, *encoding.columns]), Sheet):
         return new_rows(content, encoding)
-    elif source.format in ARRAYS and encoding.target not in ("label", str(width + 1)):
-        raise fault(source.path, f"it must have the model's {width:,} columns, and no target")
     else:
         X = _like(source, content, encoding).X
     return NewRows(X, np.ones(X.shape[0], bool), {})
 
 
-def _from_arrays(
-    file: Path, arrays: dict[str, Any], target: str | None, piece: Piece
-) -> tuple[Any, NDArray[Any]]:
+def _from_arrays(file: Path, arrays: dict[str, Any], target: str | None, piece: Piece) -> Dataset:
+    """The encoding's target is a number if y was a column of the matrix."""
     names = {name.lower(): name for name in arrays}
     vectors = [name for name, array in arrays.items() if array.shape[1:] in ((), (1,)) or array.shape[0] == 1]
     named = [names[each.lower()] for each in ([target] if target else TARGET_NAMES) if each.lower() in names]
-    y = None
+    y, taken = None, "label"
     if target and target.lower().endswith(".npy"):
         if (apart := open_source(target, Dialect())).format != "npy":
             raise fault(apart.path, "this is not an npy file")
@@ -203,6 +207,7 @@ def _from_arrays(
             notice(f"{file}: predicting the last column; --target names another, or an npy file")
         column, X = int(target or width) - 1, X.tocsr() if hasattr(X, "tocsr") else X
         y = X[:, [column]].toarray() if hasattr(X, "tocsr") else X[:, column]
+        taken = str(column + 1)
         # A slice keeps a memory map as it is.
         X = (
             X[:, :-1]
@@ -212,4 +217,5 @@ def _from_arrays(
             else X[:, np.arange(width) != column]
         )
     y = y.toarray() if hasattr(y, "toarray") else y
-    return X, np.array(y).ravel()
+    y = np.array(y).ravel()
+    return Dataset(X, y, Encoding(width=X.shape[1], target=taken, words=_words(y)))
