@@ -3,13 +3,12 @@
 import os
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gossip.api.parts import RemoteData, remote_data
-from gossip.core.encoding import Encoding
 from gossip.core.engines import Workers, checked_workers
 from gossip.core.errors import InputError, unknown
 from gossip.core.history import checked_record
@@ -20,15 +19,15 @@ from gossip.core.result import Outcome, Result
 from gossip.core.specs import Flag, Interval, Method, checked, parse_method
 from gossip.core.streams import choose_seed
 from gossip.core.threads import Threads
-from gossip.sgd.data import Data
+from gossip.sgd.data import Data, Prepared
 from gossip.sgd.fits import Fits
 from gossip.sgd.lockstep import Lockstep
-from gossip.sgd.losses import LOSSES
+from gossip.sgd.losses import LOSSES, Floats
 from gossip.sgd.methods import METHODS, SAGA, Descent
 from gossip.sgd.sharded.choice import chosen
 from gossip.sgd.sharded.fits import ShardedFits, shares_threads
 from gossip.sgd.sharded.partition import Partition
-from gossip.sgd.sharded.shards import LocalShards, Size
+from gossip.sgd.sharded.shards import LocalShards, Shards
 from gossip.sgd.stepper import limits
 from gossip.sgd.task import Task
 from graphs.alignment import column_labels
@@ -94,92 +93,50 @@ def fit(
     (array([2.]), 1.0)
     """
     method = parse_method(usual_method(max_steps, reference) if method is None else method, METHODS)
-    seed, record, workers = (
-        choose_seed(seed),
-        checked_record(record),
-        checked_workers(engine, workers, address),
-    )
+    seed, record = choose_seed(seed), checked_record(record)
     if loss not in LOSSES:
         raise InputError(unknown("loss", loss, LOSSES))
-    flags = {
-        name: checked(flag, name, Flag())
-        for name, flag in (("intercept", intercept), ("standardize", standardize))
-    }
+    intercept = checked(intercept, "intercept", Flag())
+    standardize = checked(standardize, "standardize", Flag())
     with ExitStack() as stack:
-        encoding: Encoding | None = None
-        if paths := _paths(X):
-            if sample_weight is not None:
-                raise InputError("sample_weight cannot go with a path; read the file first")
-            by_actors = engine == "ray" and not isinstance(method, Descent)
-            X, y, encoding = _opened(paths, y, stack, (workers, address) if by_actors else None)
-        if isinstance(X, RemoteData):
-            data: Any = X
-            size, classes, encoding = X.shards.size, X.start(loss), X.encoding
-            inputs = X.inputs
-        else:
-            threads = Threads(workers if engine == "local" and isinstance(workers, int) else None)
-            data = Data(X, y, sample_weight, loss, threads)
-            size, classes, inputs = Size.of(data.X), data.classes, data.inputs
+        where = _Engine(engine == "local", checked_workers(engine, workers, address), address, stack)
+        data = where.data(X, y, sample_weight, loss, method)
         l2 = (0.0 if loss == "squared" else 1 / data.count) if l2 is None else checked(l2, "l2", Interval(0))
-        if reference is not None:
-            reference = as_vector(
-                aligned(reference, column_labels(X), "reference"), "reference", size.columns, "columns"
-            )
-        task = Task(
-            loss=loss,
-            l2=l2,
-            classes=0 if classes is None else len(classes),
-            seed=seed,
-            reference=reference,
-            **flags,
-        )
-        several = task.classes > 2
-        if several and (reference is not None or getattr(method, "target", None)):
+        reference = aligned(reference, column_labels(X), "reference")
+        best = None if reference is None else as_vector(reference, "reference", data.size.columns, "columns")
+        asked: dict[str, Any] = dict(loss=loss, l2=l2, intercept=intercept, standardize=standardize)
+        asked |= dict(seed=seed, reference=best)
+        task = Task(**asked, classes=0 if data.classes is None else len(data.classes))
+        if task.classes > 2 and (best is not None or getattr(method, "target", None)):
             raise InputError("a reference or a target is for one model, and y has more than two classes")
-        if not isinstance(method, Descent):
-            method = chosen(method, size, task, local=engine == "local")
-        fits = (
-            _local(method, data, task)
-            if engine == "local"
-            else _on_ray(method, data, task, stack, workers, address)
-        )
+        fits = where.fits(method, data, task)
         usual_tol = (1e-2 if loss == "hinge" else 1e-3) * (fits.guaranteed is None)
         tol, max_steps = limits(tol, usual_tol, max_steps, fits.step_limit)
-        inputs |= dict(
-            method=str(fits.method),
-            loss=loss,
-            l2=l2,
-            **flags,
-            tol=tol,
-            max_steps=max_steps,
-            seed=seed,
-            reference=reference,
-        )
-        names = encoding.features if encoding and encoding.columns else getattr(X, "columns", None)
+        inputs = data.inputs | asked | dict(method=str(fits.method), tol=tol, max_steps=max_steps)
+        run = Run(str(fits.method), seed, tol, max_steps, record, lambda _: _models(fits)[..., :-1])
+        return run_job(fits, partial(_result, fits, data, inputs), run)
 
-        def answers(_: int = 0) -> Any:
-            with np.errstate(all="ignore"):  # a diverged run may hold infinities
-                return fits.answers() if several else fits.answers()[0]
 
-        def result(outcome: Outcome) -> Result:
-            with np.errstate(all="ignore"):
-                found, objective = answers(), fits.objective()
-            return Result(
-                **vars(replace(outcome, objective=objective)),
-                x=found[..., :-1].copy(),
-                intercept=found[:, -1].copy() if several else float(found[-1]),
-                classes=None if classes is None else tuple(classes.tolist()),
-                features=tuple(map(str, names)) if names is not None else None,
-                encoding=encoding,
-                guaranteed_steps=fits.guaranteed,
-                cluster=fits.use(),
-                job="fit",
-                inputs=inputs,
-            )
+def _models(fits: Lockstep[Any]) -> Floats:
+    with np.errstate(all="ignore"):  # a diverged run may hold infinities
+        return fits.answers() if len(fits.fits) > 1 else fits.answers()[0]
 
-        return run_job(
-            fits, result, Run(str(fits.method), seed, tol, max_steps, record, lambda _: answers()[..., :-1])
-        )
+
+def _result(fits: Lockstep[Any], data: Prepared, inputs: dict[str, Any], outcome: Outcome) -> Result:
+    with np.errstate(all="ignore"):
+        models, objective = _models(fits), fits.objective()
+    return Result(
+        **vars(replace(outcome, objective=objective)),
+        x=models[..., :-1].copy(),
+        intercept=models[:, -1].copy() if models.ndim == 2 else float(models[-1]),
+        classes=None if data.classes is None else tuple(data.classes.tolist()),
+        features=data.features,
+        encoding=data.encoding,
+        guaranteed_steps=fits.guaranteed,
+        cluster=fits.use(),
+        job="fit",
+        inputs=inputs,
+    )
 
 
 def usual_method(max_steps: object, reference: object = None) -> str:
@@ -187,49 +144,48 @@ def usual_method(max_steps: object, reference: object = None) -> str:
     return "auto" if max_steps is None and reference is None else "sgd"
 
 
-def _paths(X: Any) -> list[Any]:
-    given = X if isinstance(X, list | tuple) else [X]
-    return list(given) if all(isinstance(each, str | os.PathLike) for each in given) else []
+class _Engine(NamedTuple):
+    local: bool
+    workers: Workers
+    address: str | None
+    stack: ExitStack  # holds any actors
 
+    def data(self, X: Any, y: Any, sample_weight: Any, loss: str, method: Method) -> Prepared:
+        paths, encoding = X if isinstance(X, list | tuple) else [X], None
+        if paths and all(isinstance(each, str | os.PathLike) for each in paths):
+            from gossip.api.parts import files_at, remote_data  # the readers take a while to import
 
-def _opened(paths: list[Any], target: Any, stack: ExitStack, ray: Any) -> tuple[Any, Any, Encoding]:
-    from gossip.files.datasets.encoding import Roles
-    from gossip.files.datasets.parts import Files
-    from gossip.files.source import Dialect
+            files = files_at(paths, y, sample_weight)
+            by_actors = not (self.local or isinstance(method, Descent))
+            X = by_actors and self.stack.enter_context(remote_data(files, self.workers, self.address))
+            if not X:
+                read = files.read()
+                X, y, encoding = read.X, read.y, read.encoding
+        if isinstance(X, Prepared):
+            X.start(loss)
+            return X
+        threads = Threads(self.workers if self.local and isinstance(self.workers, int) else None)
+        data = Data(X, y, sample_weight, loss, threads)
+        data.encoding = encoding
+        return data
 
-    if not isinstance(target, str | int | None):
-        raise InputError("with a path for X, y is the name of the column to predict, or None")
-    files = Files.named(paths, Dialect(), Roles(None if target is None else str(target)))
-    if ray and (remote := stack.enter_context(remote_data(files, *ray))):
-        return remote, None, remote.encoding
-    data = files.read()
-    return data.X, data.y, data.encoding
+    def fits(self, method: Method, data: Any, task: Task) -> Lockstep[Any]:
+        if isinstance(method, Descent):
+            if self.local:
+                return Fits(method, data, task)
+            from gossip.cluster.batches import RayFits
 
+            return RayFits(method, data, task, self.workers, self.address)
+        method = chosen(method, data.size, task, self.local)
+        return ShardedFits(
+            method, self._shards(method, data, task) if isinstance(data, Data) else data.shards, task
+        )
 
-def _local(method: Method, data: Data, task: Task) -> Lockstep[Any]:
-    if isinstance(method, Descent):
-        return Fits(method, data, task)
-    threaded = shares_threads(method, Size.of(data.X))
-    return ShardedFits(method, LocalShards(data.X, data.y, data.weights, threaded), task)
+    def _shards(self, method: Method, data: Data, task: Task) -> Shards:
+        if self.local:
+            return LocalShards(data.X, data.y, data.weights, shares_threads(method, data.size))
+        from gossip.cluster.shards import sent_shards
 
-
-def _on_ray(
-    method: Method,
-    data: Data | RemoteData,
-    task: Task,
-    stack: ExitStack,
-    workers: Workers,
-    address: str | None,
-) -> Lockstep[Any]:
-    from gossip.cluster.batches import RayFits
-    from gossip.cluster.shards import sent_shards
-
-    if isinstance(data, RemoteData):
-        return ShardedFits(method, data.shards, task)
-    if isinstance(method, Descent):
-        return RayFits(method, data, task, workers, address)
-    n = len(data.y)
-    batches = Partition.of(method, n, task.seed) if isinstance(method, SAGA) else Partition(n, 1)
-    return ShardedFits(
-        method, stack.enter_context(sent_shards(data, batches, workers, address).running()), task
-    )
+        n = data.size.rows
+        batches = Partition.of(method, n, task.seed) if isinstance(method, SAGA) else Partition(n, 1)
+        return self.stack.enter_context(sent_shards(data, batches, self.workers, self.address).running())

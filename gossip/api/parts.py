@@ -1,6 +1,6 @@
 """A data set that Ray's actors read for themselves. The coordinator sees only what they say of it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import accumulate
@@ -18,10 +18,10 @@ from gossip.core.result import Result
 from gossip.files.datasets.encoding import Roles
 from gossip.files.datasets.parts import Files, shared_encoding
 from gossip.files.datasets.read import Part
-from gossip.sgd.data import MAX_CLASSES, class_labels, class_numbers
+from gossip.files.source import Dialect
+from gossip.sgd.data import MAX_CLASSES, Prepared, Size, class_labels, class_numbers
 from gossip.sgd.scores import Tally, tally
 from gossip.sgd.sharded.shard import Shard
-from gossip.sgd.sharded.shards import Size
 from graphs.network import counted
 
 
@@ -66,37 +66,40 @@ class PartShard:
         return getattr(object.__getattribute__(self, "shard"), name)
 
 
-class RemoteData:
-    """Attributes:
-    count: The number of rows that the weights stand for.
-    labels: The distinct targets, as far as they could be classes.
-    """
+class RemoteData(Prepared):
+    """Its `labels` are the distinct targets, as far as they could be classes."""
+
+    encoding: Encoding
 
     def __init__(self, files: Files, shards: Any) -> None:
         self.shards, plain = shards, files == Files(files.names, roles=Roles(files.roles.target))
-        self.inputs: dict[str, Any] = dict(
-            X=list(files.names) if plain else None, y=files.roles.target, sample_weight=None
-        )
+        self.inputs = dict(X=list(files.names) if plain else None, y=files.roles.target, sample_weight=None)
         self.encoding = shared_encoding(lambda *call: shards.total("ask", *call))
         self._parts = parts = list[_Summary](shards.total("read", self.encoding))
         rows, entries = sum(each.size.rows for each in parts), sum(each.size.entries for each in parts)
-        shards.size = Size(rows, parts[0].size.columns, entries)
+        self.size = shards.size = Size(rows, parts[0].size.columns, entries)
         self._weight = sum(each.weight for each in parts)
         self.count = max(self._weight, sum(each.counting for each in parts))
         self.labels = np.unique(np.concatenate([each.labels for each in parts]))
 
-    def start(self, loss: str) -> NDArray[Any] | None:
-        """Make the shards, and return the classes."""
+    def start(self, loss: str) -> None:
         if loss == "squared" and self.encoding.words:
             raise InputError(f"squared loss needs numbers, not {self.encoding.words[0]!r}")
-        classes = None if loss == "squared" else class_labels(self.labels, np.ones(len(self.labels)))[1]
+        self.classes = None if loss == "squared" else class_labels(self.labels, np.ones(len(self.labels)))[1]
         firsts = list(accumulate((each.size.rows for each in self._parts), initial=0))
-        self.shards.total("start", firsts, self._weight / self.shards.size.rows, classes)
+        self.shards.total("start", firsts, self._weight / self.size.rows, self.classes)
         self.shards.started()
-        return classes
 
     def tallies(self, result: Result) -> list[Tally]:
         return self.shards.total("tally", replace(result, history=None))
+
+
+def files_at(paths: Sequence[str | Path], target: object, sample_weight: object) -> Files:
+    if not isinstance(target, str | int | None):
+        raise InputError("with a path for X, y is the name of the column to predict, or None")
+    if sample_weight is not None:
+        raise InputError("sample_weight cannot go with a path; read the file first")
+    return Files.named(paths, Dialect(), Roles(None if target is None else str(target)))
 
 
 @contextmanager

@@ -210,7 +210,7 @@ def _fit(
     decimal: o.Decimal = None,
     encoding: o.Encoding = None,
 ) -> None:
-    """Fit a linear model to within 0.1% of the optimum, or 1% for hinge, with a method that suits the data."""
+    """Fit a linear model to within 0.1% of the optimum, or 1% for hinge."""
     arguments = SimpleNamespace(**locals())
     from gossip.cli.fit import fit
 

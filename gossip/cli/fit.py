@@ -64,7 +64,7 @@ def _fit(command: Command, files: Files, data: Dataset | RemoteData) -> int:
     standardize = bool(encoding.columns) if arguments.standardize is None else arguments.standardize
     options = dict(loss=loss, l2=arguments.l2, intercept=arguments.intercept, standardize=standardize)
     if isinstance(data, RemoteData):
-        run, shape = command.run(gossip.fit, data, None, **options), data.shards.size[:2]
+        run, shape = command.run(gossip.fit, data, None, **options), data.size[:2]
     else:
         run, shape = (
             command.run(gossip.fit, data.X, data.y, sample_weight=data.weights, **options),

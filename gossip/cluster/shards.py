@@ -19,7 +19,7 @@ from gossip.sgd.losses import Floats
 from gossip.sgd.objective import Indices
 from gossip.sgd.sharded.partition import Partition
 from gossip.sgd.sharded.shard import Shard
-from gossip.sgd.sharded.shards import Shards, Size, added
+from gossip.sgd.sharded.shards import Shards, added
 
 Loading = Callable[[int], Iterator[tuple[Any, ...]]]  # for an actor: the calls that give it its rows
 # Rows are sent a few at a time, in arguments so small that Ray puts them into the call itself. Its object
@@ -151,5 +151,5 @@ def sent_shards(data: Data, batches: Partition, workers: Workers, address: str |
     Shard(
         X.source[:1].copy(), slice(0, 1), y[:1], weights[:1], np.arange(1)
     ).compile()  # once, for all of them
-    shards.size = Size.of(X)
+    shards.size = data.size
     return shards

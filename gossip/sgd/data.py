@@ -1,10 +1,11 @@
 """The input of `fit`, checked: labels, weights and standardised columns."""
 
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gossip.core.encoding import Encoding
 from gossip.core.errors import InputError, listed
 from gossip.core.labels import aligned
 from gossip.core.matrices import Matrix, as_vector
@@ -16,12 +17,42 @@ from graphs.limits import require_memory
 MAX_CLASSES = 1000
 
 
-class Data:
-    """Attributes:
-    y: Numbers; in classification, those of the rows' classes.
-    weights, count: As `row_weights` gives them.
-    inputs: The arguments that repeat the run.
+class Size(NamedTuple):
+    rows: int
+    columns: int
+    entries: int
+
+    @classmethod
+    def of(cls, X: Matrix) -> Self:
+        return cls(*X.shape, X.entries)
+
+
+class Prepared:
+    """What a fit needs to know of its data, wherever that is.
+
+    Attributes:
+        count: The number of rows that the weights stand for.
+        inputs: The arguments that repeat the run.
     """
+
+    size: Size
+    count: float
+    classes: NDArray[Any] | None = None
+    encoding: Encoding | None = None
+    inputs: dict[str, Any]
+    columns: Any = None  # those of a data frame
+
+    def start(self, loss: str) -> None:
+        """Get ready for this loss."""
+
+    @property
+    def features(self) -> tuple[str, ...] | None:
+        names = self.encoding.features if self.encoding and self.encoding.columns else self.columns
+        return None if names is None else tuple(map(str, names))
+
+
+class Data(Prepared):
+    """In this process. In classification, `y` holds the numbers of the rows' classes."""
 
     def __init__(self, X: Any, y: Any, sample_weight: Any, loss: str, threads: Threads) -> None:
         if isinstance(y, str):
@@ -29,7 +60,8 @@ class Data:
         if X is None:
             raise InputError("X is None; a run that was saved without its data needs X and y again")
         self.X, rows = Matrix(X, "X", real=True, threads=threads, check=False), row_labels(X, y)
-        y, n, self.classes = aligned(y, rows, "y"), self.X.shape[0], None
+        y, n = aligned(y, rows, "y"), self.X.shape[0]
+        self.size, self.columns = Size.of(self.X), getattr(X, "columns", None)
         self.weights, self.count = row_weights(aligned(sample_weight, rows, "sample_weight"), n)
         if loss == "squared":
             first = np.ravel(y)[:1].tolist() if getattr(y, "dtype", np.dtype(float)).kind in "UO" else []

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from gossip.sgd.data import Size
 from gossip.sgd.losses import Floats, slopes
 from gossip.sgd.methods import SAGA, Auto, Newton
 from gossip.sgd.model import LinearModel
@@ -12,7 +13,7 @@ from gossip.sgd.refine import Units
 from gossip.sgd.sharded.choice import chosen
 from gossip.sgd.sharded.fits import calculating, columns_for, shares_threads, solver_for
 from gossip.sgd.sharded.problem import NEGLIGIBLE, Problem, Solver
-from gossip.sgd.sharded.shards import LocalShards, Size
+from gossip.sgd.sharded.shards import LocalShards
 from gossip.sgd.task import Task
 
 

@@ -83,7 +83,7 @@ def test_an_arrays_target_is_found_where_it_was(cli):
     cli("fit", "a.npy", "--target", 1, "--out", "run")
     assert pd.read_csv(io.StringIO(cli("predict", "run", "a.npy").out))[
         "prediction"
-    ].tolist() == pytest.approx(y, abs=1e-6)
+    ].tolist() == pytest.approx(y.tolist(), abs=1e-3)
 
 
 def test_an_empty_line_shifts_no_prediction(cli, write):

@@ -166,7 +166,7 @@ def read_new_rows(path: str | Path, dialect: Dialect, encoding: Encoding) -> New
         if fitting := [each for each in arrays.values() if each.shape[1:] == (width,)]:
             X = next((each for name, each in arrays.items() if name.lower() == "x"), fitting[0])
         elif encoding.target.isdecimal() and not encoding.columns:
-            X = _like(source, _content(source, Roles(encoding.target)), encoding).X
+            X = _like(source, _from_arrays(source.path, arrays, encoding.target, WHOLE), encoding).X
         else:
             raise fault(source.path, f"it must hold a matrix with just the model's {width:,} columns")
     elif isinstance(content := _content(source, Roles(), [encoding.target, *encoding.columns]), Sheet):

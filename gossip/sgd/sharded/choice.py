@@ -4,9 +4,9 @@ from dataclasses import replace
 
 from gossip.core.errors import InputError
 from gossip.core.specs import Method
+from gossip.sgd.data import Size
 from gossip.sgd.methods import SAGA, SDCA, Auto, Newton
 from gossip.sgd.sharded.curvature import sample_size
-from gossip.sgd.sharded.shards import Size
 from gossip.sgd.task import Task
 
 _ALWAYS_NARROW, _MOST_NARROW = 500, 2000  # columns

@@ -10,6 +10,7 @@ from gossip.core.loop import Reading, Rollback
 from gossip.core.result import ClusterUse
 from gossip.core.specs import Method
 from gossip.core.threads import WORTH_A_THREAD, one_blas_thread
+from gossip.sgd.data import Size
 from gossip.sgd.lockstep import Lockstep, distance_from
 from gossip.sgd.losses import Floats
 from gossip.sgd.methods import SAGA, SDCA, Newton
@@ -17,7 +18,7 @@ from gossip.sgd.sharded.newton import NewtonSolver
 from gossip.sgd.sharded.problem import Columns, Problem, Solver
 from gossip.sgd.sharded.saga import SagaSolver
 from gossip.sgd.sharded.sdca import SdcaSolver
-from gossip.sgd.sharded.shards import Shards, Size
+from gossip.sgd.sharded.shards import Shards
 from gossip.sgd.task import Task
 from graphs.limits import require_memory
 

@@ -3,27 +3,18 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any
 
 import numpy as np
 
 from gossip.core.matrices import Matrix
 from gossip.core.result import ClusterUse
+from gossip.sgd.data import Size
 from gossip.sgd.losses import Floats
 from gossip.sgd.objective import Indices
 from gossip.sgd.sharded.shard import Shard
 
 _WORTH_A_SHARD = 2**19  # entries
-
-
-class Size(NamedTuple):
-    rows: int
-    columns: int
-    entries: int
-
-    @classmethod
-    def of(cls, X: Matrix) -> Self:
-        return cls(*X.shape, X.entries)
 
 
 class Shards(ABC):
