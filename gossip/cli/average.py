@@ -14,6 +14,7 @@ from gossip.consensus.protocols import parse_protocol
 from gossip.consensus.stepwise.stepper import seeks_mean
 from gossip.core.errors import InputError
 from gossip.core.result import Result
+from gossip.core.sweep import placeholders
 from gossip.files.writing import check_file
 
 PAPER_METHODS = ["prg", "mprg:beta=0.3", "mprg:beta=0.4", "mprg:beta=0.5"]
@@ -28,6 +29,16 @@ def average(arguments: SimpleNamespace, always_compare: bool) -> int:
         if command.comparing:
             raise InputError("--animate shows a single run, not a comparison")
         check_file(arguments.animate, [".gif"])
+    if command.redraw or (command.over and placeholders(arguments.graph)):
+        for name in ("values", "weight", "radius", "format", "ends", "largest_component"):
+            if getattr(arguments, name):
+                raise InputError(
+                    f"--{name.replace('_', '-')} is for one fixed network, and this GRAPH varies"
+                )
+        table = command.run(gossip.average, arguments.graph, faults=arguments.faults)
+        return command.report(
+            table, arguments.graph + f" with {arguments.faults}" * bool(arguments.faults), {}, {}
+        )
     network, values = load_problem(arguments, command.seed)
     run = command.run(gossip.average, network, values, faults=arguments.faults)
     fields, title = {}, heading(arguments, network) + f" with {arguments.faults}" * bool(arguments.faults)

@@ -104,6 +104,15 @@ Methods = Annotated[
     ),
 ]
 Faults = Annotated[str | None, _option(_RUN, "SPEC", "Such as loss=0.1,sleep=0.05; see `gossip methods`.")]
+Over = Annotated[
+    list[str] | None,
+    _option(
+        _RUN,
+        "NAME=VALUES",
+        "Sweep {NAME} in a spec, or an option: n=25,50 or beta=0:0.5:0.1 or l2=1e-4:1:x10.",
+    ),
+]
+Redraw = Annotated[bool, _option(_RUN, FLAG, "Draw a random network anew for each trial.", "--redraw")]
 Trials = Annotated[str | None, _option(_RUN, "N", "Runs of each method in a comparison. Default: 10.")]
 Tol = Annotated[
     float | None,

@@ -33,8 +33,11 @@ class Command:
         plot: Path | None = None,
     ) -> None:
         self.arguments, self.plot = arguments, arguments.plot or plot
-        self.methods = [parse(spec) for spec in arguments.methods or usual]
-        self.comparing = plot is not None or len(self.methods) > 1 or arguments.trials is not None
+        self.over, specs = _swept(arguments.over or []), arguments.methods or usual
+        self.redraw = getattr(arguments, "redraw", False)
+        self.methods: list[Any] = specs if self.over else [parse(spec) for spec in specs]
+        several = len(specs) > 1 or arguments.trials is not None
+        self.comparing = bool(plot or several or self.over or self.redraw)
         if arguments.plot_kind == "network" and (self.comparing or not hasattr(arguments, "graph")):
             raise InputError("--plot-kind network shows a single run of gossip on a network")
         if self.comparing and (arguments.plot_kind == "values" or arguments.record):
@@ -63,7 +66,15 @@ class Command:
         try:
             with progress():
                 if self.comparing:
-                    return gossip.compare(job, *problem, methods=self.methods, seed=self.seed, **options)
+                    return gossip.compare(
+                        job,
+                        *problem,
+                        methods=self.methods,
+                        over=self.over,
+                        redraw=self.redraw,
+                        seed=self.seed,
+                        **options,
+                    )
                 return job(*problem, self.methods[0], seed=self.seed, **options)
         except ClusterError as error:
             if error.result is None:
@@ -97,6 +108,18 @@ class Command:
         if self.plot and (arguments.plot or status != INTERRUPTED):
             write_plot(run, self.plot, arguments.plot_kind, heading)
         return status
+
+
+def _swept(options: list[str]) -> dict[str, str]:
+    over: dict[str, str] = {}
+    for option in options:
+        name, equals, values = option.partition("=")
+        if not equals or (name := name.strip().replace("-", "_")) in over:
+            raise InputError(
+                f"--over takes NAME=VALUES, such as n=25,50,100, once for each name, not {option!r}"
+            )
+        over[name] = values
+    return over
 
 
 def numbers(values: Any, style: str) -> str:

@@ -11,22 +11,22 @@ from gossip.cluster.session import ray
 from gossip.core.comparison import Trial, local_trial
 from gossip.core.errors import ClusterError
 from gossip.core.result import Outcome, Result
-from gossip.core.specs import Method
+from gossip.core.study import Cell
 from gossip.core.watch import Watcher, current_watcher, watching
 
 
 class TrialWorker:
-    """Inside an actor: the problem, which is sent once."""
+    """Inside an actor: the problems, which are sent once."""
 
-    def __init__(self, job: Callable[..., Result], inputs: dict[str, Any]) -> None:
-        self.trial, self.stop, self.share = local_trial(job, inputs), threading.Event(), 0.0
+    def __init__(self, job: Callable[..., Result], problems: list[dict[str, Any]]) -> None:
+        self.trial, self.stop, self.share = local_trial(job, problems), threading.Event(), 0.0
 
-    def run(self, method: str | Method, seed: int) -> Outcome:
+    def run(self, cell: Cell, seed: int) -> Outcome:
         def report(share: float, _: str) -> None:
             self.share = share
 
         with watching(Watcher(report, self.stop, warn=False, alone=False, first=False)):
-            return self.trial(method, seed)
+            return self.trial(cell, seed)
 
     def poll(self, stop: bool) -> float:
         if stop:
@@ -36,21 +36,22 @@ class TrialWorker:
 
 @contextmanager
 def remote_trials(
-    job: Callable[..., Result], inputs: dict[str, Any], size: int, address: str | None
+    job: Callable[..., Result], problems: list[dict[str, Any]], size: int, address: str | None
 ) -> Iterator[Trial]:
     """A function that runs a trial on an idle actor, for `size` threads to call."""
-    pool = ActorPool(size, 3 * size * sum(map(_bytes, inputs.values())), address)
+    distinct = {id(value): value for problem in problems for value in problem.values()}
+    pool = ActorPool(size, 3 * size * sum(map(_bytes, distinct.values())), address)
     idle: SimpleQueue[int] = SimpleQueue()
-    worker, loaded = (TrialWorker, job, ray.put(inputs)), set()
+    worker, loaded = (TrialWorker, job, ray.put(problems)), set()
     for place in range(size):
         idle.put(place)
 
-    def run_on(place: int, method: str | Method, seed: int) -> Outcome:
+    def run_on(place: int, cell: Cell, seed: int) -> Outcome:
         if place not in loaded:
             pool.load({place: worker})
             loaded.add(place)
         call, watcher = pool.actors[place].call.remote, current_watcher()
-        answer = call("run", method, seed)
+        answer = call("run", cell, seed)
         while True:
             with suppress(ray.exceptions.GetTimeoutError):
                 return gather([answer], timeout=0.25)[0]
@@ -58,17 +59,19 @@ def remote_trials(
             if watcher.report:
                 watcher.report(share, "")
 
-    def trial(method: str | Method, seed: int) -> Outcome:
+    def trial(cell: Cell, seed: int) -> Outcome:
         place = idle.get()
         try:
             for _ in range(1 + RETRIES):
                 try:
-                    return run_on(place, method, seed)
+                    return run_on(place, cell, seed)
                 except ActorLost as loss:
                     cause = loss
                     loaded.discard(place)
                     pool.replace([place])
-            raise ClusterError(f"A trial of {method} lost its actor {1 + RETRIES} times in a row: {cause}")
+            raise ClusterError(
+                f"A trial of {cell.method} lost its actor {1 + RETRIES} times in a row: {cause}"
+            )
         finally:
             idle.put(place)
 

@@ -1,7 +1,7 @@
 """What a comparison returns."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import median
 from typing import Any, Literal, NamedTuple
 
@@ -9,9 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gossip.core.errors import InputError
+from gossip.core.exponents import exponents
 from gossip.core.result import Outcome
+from gossip.core.specs import spelled
 from graphs.display import html_table
 from graphs.network import counted
+
+_SCALARS = ("seed", "status", "converged", "steps", "seconds", "error", "messages", "objective", "passes")
 
 
 class Curve(NamedTuple):
@@ -21,6 +25,15 @@ class Curve(NamedTuple):
     mean: NDArray[np.float64]
     low: NDArray[np.float64]
     high: NDArray[np.float64]
+
+
+class Label(NamedTuple):
+    """The fields of a Row that say what was asked for."""
+
+    spec: str | None = None
+    settings: Mapping[str, Any] | None = None
+    nodes: int | None = None
+    problem: int | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,6 +47,9 @@ class Row:
             Steps of unlike size make it unfair, so a table of fits prints those in passes and seconds.
         converged: The share of the trials that converged.
         trials: Each trial's outcome.
+        spec: The method as it was given, with any placeholders.
+        settings, nodes: In a sweep, the values of the names that this row uses, and its network's size.
+        problem: A number that is equal for the rows that differ only in their method.
     """
 
     method: str
@@ -45,6 +61,10 @@ class Row:
     objective: float | None = None
     messages: int | None = None
     passes: float | None = None
+    spec: str | None = field(default=None, repr=False)
+    settings: Mapping[str, Any] | None = None
+    nodes: int | None = field(default=None, repr=False)
+    problem: int | None = field(default=None, repr=False)
     trials: tuple[Outcome, ...] = field(repr=False)
 
     def curve(self, against: Literal["steps", "seconds", "passes"] = "steps") -> Curve:
@@ -70,7 +90,7 @@ class Table:
     """A comparison of methods. Printing it gives a plain table.
 
     Attributes:
-        rows: One for each method, in the order given.
+        rows: One for each method, in the order given; in a sweep, for each cell.
         seed: The seed from which the trials' seeds derive.
         interrupted: Whether Ctrl-C cut the comparison short. Rows then hold the trials that had finished.
         job: The name of the function that ran, such as `average`.
@@ -96,8 +116,46 @@ class Table:
                 )
         return messages
 
+    def to_pandas(self, *, curves: bool = False) -> Any:
+        """A row for each trial, or with `curves` for each check of each trial.
+
+        `method` is the spec as it was given. A swept name is NaN where the method does not use it.
+        """
+        import pandas as pd
+
+        records: list[dict[str, Any]] = []
+        for row in self.rows:
+            for number, trial in enumerate(row.trials):
+                front = {"method": row.spec or row.method, "trial": number, **self._settings(row, np.nan)}
+                if curves:
+                    trace = trial.trace._asdict() | (
+                        {} if trial.passes is None else {"passes": trial.trace_passes}
+                    )
+                    records += [
+                        front | dict(zip(trace, check, strict=True))
+                        for check in zip(*trace.values(), strict=True)
+                    ]
+                else:
+                    records.append(
+                        front
+                        | {name: value for name in _SCALARS if (value := getattr(trial, name)) is not None}
+                    )
+        return pd.DataFrame(records)
+
+    def _settings(self, row: Row, unused: object) -> dict[str, Any]:
+        return {name: (row.settings or {}).get(name, unused) for name in self.inputs.get("over", ())}
+
     def __str__(self) -> str:
-        return aligned(self._lines())
+        growth = [
+            [
+                each.method,
+                f"{each.value:.2f}",
+                "-" if np.isnan(each.low) else f"{each.low:.2f} to {each.high:.2f}",
+            ]
+            for each in (exponents(self.rows) if "over" in self.inputs else ())
+        ]
+        header = ["steps grow like nodes^k", "k", "95% interval"]
+        return aligned(self._lines()) + f"\n\n{aligned([header, *growth])}" * bool(growth)
 
     def _repr_html_(self) -> str:
         header, *rows = self._lines() or [[]]
@@ -109,11 +167,16 @@ class Table:
 
     def _lines(self) -> list[list[str]]:
         records = []
-        for row in self.rows:
-            cells = {"method": row.method, "steps": f"{row.steps:,}", "seconds": f"{row.seconds:.4f}"}
+        for row, first in zip(self.rows, _baselines(self.rows), strict=True):
+            swept = {name: spelled(value) for name, value in self._settings(row, "-").items()}
+            cells = {"method": (swept and row.spec) or row.method, **swept, "steps": f"{row.steps:,}"}
+            if swept:
+                steps = [trial.steps for trial in row.trials]
+                cells["range"] = f"{min(steps):,} to {max(steps):,}"
+            cells["seconds"] = f"{row.seconds:.4f}"
             speedups = {"speedup": row.speedup}
             if row.passes is not None:
-                cells["passes"], first = f"{row.passes:,.1f}", self.rows[0]
+                cells["passes"] = f"{row.passes:,.1f}"
                 speedups = {
                     f"speedup in {name}": row.speedup and getattr(first, name) / max(getattr(row, name), 1e-9)
                     for name in ("passes", "seconds")
@@ -140,19 +203,21 @@ def _median(trials: Sequence[Outcome], name: str) -> Any:
     return None if None in values else np.sort(values)[(len(values) - 1) // 2].item()
 
 
-def summarise(groups: Sequence[Sequence[Outcome]]) -> tuple[Row, ...]:
-    """One row from each method's trials."""
-    rows: list[Row] = []
-    for trials in groups:
-        steps = round(median(trial.steps for trial in trials))
-        share = sum(trial.converged for trial in trials) / len(trials)
-        first_steps, first_share = (rows[0].steps, rows[0].converged) if rows else (steps, share)
-        row = Row(
+def _baselines(rows: Sequence[Row]) -> list[Row]:
+    """For each row, the first one on the same problem: that of the first method."""
+    first: dict[int | None, Row] = {}
+    return [first.setdefault(row.problem, row) for row in rows]
+
+
+def summarise(groups: Sequence[Sequence[Outcome]], labels: Sequence[Label] | None = None) -> tuple[Row, ...]:
+    """One row from each cell's trials."""
+    rows = [
+        Row(
             method=trials[0].method,
-            steps=steps,
+            steps=round(median(trial.steps for trial in trials)),
             seconds=median(trial.seconds for trial in trials),
-            speedup=max(first_steps, 1) / max(steps, 1) if share == first_share == 1 else None,
-            converged=share,
+            speedup=None,
+            converged=sum(trial.converged for trial in trials) / len(trials),
             error=_median(trials, "error"),
             objective=_median(trials, "objective"),
             messages=None
@@ -160,6 +225,13 @@ def summarise(groups: Sequence[Sequence[Outcome]]) -> tuple[Row, ...]:
             else 2 * round(median(each.messages or 0 for each in trials) / 2),
             passes=_median(trials, "passes"),
             trials=tuple(trials),
+            **label._asdict(),
         )
-        rows.append(row)
-    return tuple(rows)
+        for trials, label in zip(groups, labels or [Label()] * len(groups), strict=True)
+    ]
+    return tuple(
+        replace(row, speedup=max(first.steps, 1) / max(row.steps, 1))
+        if row.converged == first.converged == 1
+        else row
+        for row, first in zip(rows, _baselines(rows), strict=True)
+    )

@@ -13,6 +13,7 @@ from gossip.core.table import Table
 from gossip.files.networks.specs import named_network
 from gossip.plots.curves import draw_curves
 from gossip.plots.networks import draw_network, draw_start_and_end
+from gossip.plots.sweeps import draw_sweep
 from gossip.plots.values import draw_values
 from graphs.convert import as_network
 
@@ -30,7 +31,8 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axe
         kind: `"steps"` (the default), `"seconds"` or `"passes"` for the error against that; a table shows
             the mean over its trials, and their range as a band. `"network"` colours a result's nodes by their
             final values, on the scale of the initial ones. `"values"` draws a line for each node, or for
-            each coefficient of a run that was recorded.
+            each coefficient of a run that was recorded. A sweep shows the steps, seconds or passes that
+            each method took, against a swept name.
     """
     if kind not in (None, *_KINDS):
         raise InputError(unknown("kind of plot", kind, _KINDS))
@@ -49,6 +51,8 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axe
         draw_network(ax, result.inputs["net"], result.x, scale=result.inputs["values"])
     elif isinstance(result, Result) and kind == "values":
         draw_values(ax, result)
+    elif isinstance(result, Table) and "over" in result.inputs:
+        draw_sweep(ax, result, str(kind or "steps"))
     elif isinstance(result, Result | Table):
         draw_curves(ax, result, "passes" if kind == "passes" else "seconds" if kind == "seconds" else "steps")
     else:

@@ -18,8 +18,8 @@ from gossip.core.specs import parse_method
 from gossip.core.table import Curve, Table, summarise
 
 # Okabe and Ito's colours, each with a dash pattern, survive colour blindness and grey print.
-_COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-_DASHES = ("-", "--", "-.", ":")
+COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+DASHES = ("-", "--", "-.", ":")
 _DISTANCE = r"relative error  $\|x_k - x_*\|^2 \,/\, \|x_0 - x_*\|^2$"
 _ERRORS = {
     "solve": "relative residual",
@@ -32,7 +32,11 @@ _CEILING = 1e2  # a diverged run leaves the picture instead of flattening the ot
 def _draw_slopes(ax: Axes, table: Table, lines: Sequence[Line2D]) -> None:
     """For prg and mprg, a thin line that carries each curve on with the slope of its rate."""
     network = table.inputs["net"]
-    if table.inputs.get("faults") or "schedule" in table.inputs or not 0 < network.n_edges <= QUICK_EDGES:
+    if (
+        table.inputs.get("faults")
+        or table.inputs.keys() & {"schedule", "redraw"}
+        or not 0 < network.n_edges <= QUICK_EDGES
+    ):
         return
     rates, segments, colours = Rates(network), [], []
     for row, line in zip(table.rows, lines, strict=True):
@@ -53,7 +57,7 @@ def _draw_slopes(ax: Axes, table: Table, lines: Sequence[Line2D]) -> None:
 
 def draw_curves(ax: Axes, run: Result | Table, against: Literal["steps", "seconds", "passes"]) -> None:
     rows = run.rows if isinstance(run, Table) else summarise([[run]])
-    styles = zip(cycle(_COLOURS), cycle(_DASHES))
+    styles = zip(cycle(COLOURS), cycle(DASHES))
     for _ in ax.get_lines():  # carry on from what is drawn already
         next(styles)
     curves: list[Curve] = []

@@ -19,7 +19,7 @@ PINNED = Path(__file__).with_name("surface.json")
 
 def _parameters(name, function):
     for place, each in enumerate(inspect.signature(function).parameters.values()):
-        where = "keyword" if each.kind is each.KEYWORD_ONLY else place
+        where = {each.KEYWORD_ONLY: "keyword", each.VAR_KEYWORD: "keywords"}.get(each.kind, place)
         yield f"{name}({where}: {each.name}{'' if each.default is each.empty else f'={each.default!r}'})"
 
 

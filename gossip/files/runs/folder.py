@@ -15,11 +15,11 @@ import numpy as np
 from gossip.core.encoding import Encoding
 from gossip.core.errors import InputError, listed
 from gossip.core.result import ClusterUse, Outcome, Result, Trace, labels_of
-from gossip.core.table import Table, summarise
+from gossip.core.table import Label, Table, summarise
 from gossip.files.faults import fault
-from gossip.files.runs.records import record
+from gossip.files.runs.records import record, row_record
 from gossip.files.runs.stored import csv_rows, fetch, fetch_history, store, store_coefficients, store_history
-from gossip.files.writing import beside, check_writable, reporting, write_csv
+from gossip.files.writing import as_text, beside, check_writable, reporting, write_csv
 
 FORMATS = (1, 2)
 _DATA = ("X", "y", "sample_weight")
@@ -100,9 +100,14 @@ def _digest(path: Path) -> str:
 
 def _write(run: Result | Table, folder: Path) -> None:
     network = run.inputs.get("net")
-    labels = None if network is None else network.labels
+    labels = getattr(network, "labels", None)
     index: dict[str, Any] = {
-        "format": 2 if run.source or getattr(run, "history", None) or run.job == "fit" else 1,
+        "format": 2
+        if run.source
+        or getattr(run, "history", None)
+        or run.job == "fit"
+        or run.inputs.keys() & {"over", "redraw"}
+        else 1,
         "version": version("gossip-sim"),
         "kind": "result" if isinstance(run, Result) else "table",
         "outcome": record(run),
@@ -131,14 +136,28 @@ def _write(run: Result | Table, folder: Path) -> None:
         outcomes: list[Outcome] = [run]
     else:
         outcomes = [trial for row in run.rows for trial in row.trials]
-        names = [name for name in next(iter(index["outcome"]["rows"]), ()) if name != "trials"]
-        write_csv(folder / "table.csv", names, ([getattr(row, name) for name in names] for row in run.rows))
+        _write_rows(folder / "table.csv", run)
     _write_traces(folder / "trace.csv", outcomes)
     if run.source:
         (folder / _SOURCE).write_text(run.source, encoding="utf-8", errors="backslashreplace")
         index["source"] = _SOURCE
     index["files"] = {path.name: _digest(path) for path in sorted(folder.iterdir())}
     (folder / _INDEX).write_text(json.dumps(index, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def _write_rows(path: Path, table: Table) -> None:
+    over, rows = table.inputs.get("over", {}), []
+    for row in table.rows:
+        cells = {
+            name: getattr(row, name) for name in row_record(row) if name not in ("trials", *Label._fields)
+        }
+        if over:
+            steps = [trial.steps for trial in row.trials]
+            swept = {name: as_text((row.settings or {}).get(name, "")) for name in over}
+            cells = {"method": "", **swept} | cells | {"method": row.spec}
+            cells |= {"least_steps": min(steps), "most_steps": max(steps)}
+        rows.append(cells)
+    write_csv(path, list(rows[0] if rows else ()), (each.values() for each in rows))
 
 
 def _write_traces(path: Path, outcomes: list[Outcome]) -> None:
@@ -228,7 +247,8 @@ def _read(folder: Path, index: dict[str, Any]) -> Result | Table:
     for entry in summary["rows"]:
         trials = tuple(Outcome(**restored(trial)) for trial in entry["trials"])
         groups.append(trials)
-    return Table(**summary | {"rows": summarise(groups)}, inputs=inputs, source=source)
+    labels = [Label(*map(entry.get, Label._fields)) for entry in summary["rows"]]
+    return Table(**summary | {"rows": summarise(groups, labels)}, inputs=inputs, source=source)
 
 
 def _field(name: str, value: Any) -> Any:

@@ -40,6 +40,8 @@ def store(
             for part in ("row", "col", "data")
         }
         return {"type": "sparse", "shape": value.shape, **parts}
+    if isinstance(value, dict):
+        return {"type": "mapping", "items": value}
     if isinstance(value, list):
         return [store(folder, name, each) for each in value]
     if not isinstance(value, np.ndarray):
@@ -77,6 +79,8 @@ def store(
 def fetch(folder: Path, entry: Any) -> Any:
     if not isinstance(entry, dict):
         return entry
+    if entry["type"] == "mapping":
+        return entry["items"]
     if entry["type"] == "network":
         parts = {part: fetch(folder, entry[part]) for part in _NETWORK_PARTS}
         labels = None if entry["labels"] is None else map(_label, entry["labels"])

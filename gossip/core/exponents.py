@@ -1,0 +1,56 @@
+"""How the steps of a method grow with the size of the network."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Exponent(NamedTuple):
+    """Steps grow like nodes**value. The 95% interval needs three sizes, and is NaN with two."""
+
+    method: str
+    value: float
+    low: float
+    high: float
+
+
+def size_name(rows: Sequence[Any]) -> str | None:
+    """The one swept name that changes the number of nodes, if it is a number."""
+    names = []
+    for name in (rows[0].settings or ()) if rows and rows[0].nodes else ():
+        sizes = [{row.nodes for row in line} for line in lines_along(rows, name).values()]
+        names += [name] * any(len(each) > 1 for each in sizes)
+    numeric = [name for name in names if not any(isinstance(row.settings[name], str) for row in rows)]
+    return numeric[0] if len(numeric) == 1 else None
+
+
+def lines_along(rows: Sequence[Any], name: str) -> dict[str, list[Any]]:
+    """The rows that differ only in this name, under their method with the other settings."""
+    lines: dict[str, list[Any]] = {}
+    for row in rows:
+        title = row.spec
+        for other, value in (row.settings or {}).items():
+            if other != name:
+                shown = f"{value:g}" if isinstance(value, float) else str(value)
+                title = (
+                    title.replace(f"{{{other}}}", shown)
+                    if f"{{{other}}}" in title
+                    else f"{title}, {other}={shown}"
+                )
+        lines.setdefault(title, []).append(row)
+    return lines
+
+
+def exponents(rows: Sequence[Any]) -> list[Exponent]:
+    """A straight line through the logarithms of the median steps, at the sizes where all trials converged."""
+    from scipy.stats import linregress, t
+
+    name, found = size_name(rows), []
+    for title, line in lines_along(rows, name).items() if name else ():
+        points = [(row.nodes, row.steps) for row in line if row.converged == 1 and row.steps]
+        if len({nodes for nodes, _ in points}) > 1:
+            fit = linregress(*np.log(points).T)
+            margin = fit.stderr * t.ppf(0.975, len(points) - 2)
+            found.append(Exponent(title, *map(float, (fit.slope, fit.slope - margin, fit.slope + margin))))
+    return found

@@ -1,0 +1,116 @@
+"""What a comparison is to run: its problems, and a cell for each method and setting."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+from gossip.core.errors import InputError, listed, unknown
+from gossip.core.result import Outcome, Result
+from gossip.core.specs import Count, Method, checked, spelled
+from gossip.core.sweep import Settings, Value, combinations, filled, placeholders
+from gossip.core.table import Label
+from gossip.core.watch import Watcher, watching
+
+_NOT_SWEPT = {"method", "seed", "record", "engine", "workers", "address"}
+_COLUMNS = {"trial", "converged", *(each.name for each in fields(Outcome))}
+
+
+class Cell(NamedTuple):
+    problem: int
+    method: str | Method
+    label: Label
+
+
+@dataclass
+class Study:
+    """Attributes:
+    inputs: The job's arguments, converted where all the problems share them.
+    problems: Those of each combination of the swept names, apart from the ones that only methods use.
+    """
+
+    job: str
+    inputs: dict[str, Any]
+    problems: list[dict[str, Any]]
+    cells: list[Cell]
+    sources: list[str]
+
+
+def bound(job: Callable[..., Result], problem: tuple[Any, ...], options: dict[str, Any]) -> dict[str, Any]:
+    """The job's arguments by name."""
+    if not callable(job):
+        raise InputError(f"the first argument is the job, such as gossip.average, not {job!r}")
+    try:
+        inputs = inspect.signature(job).bind(*problem, **options).arguments
+    except TypeError as error:
+        raise InputError(f"the arguments do not suit the job: {error}") from None
+    if "method" in inputs:
+        raise InputError("a comparison takes its methods as methods=[...]")
+    if inputs.pop("record", None):
+        raise InputError("record is for a single run; a trial's `seed` repeats it as one")
+    return dict(inputs)
+
+
+def dry_run(
+    job: Callable[..., Result],
+    given: dict[str, Any],
+    methods: list[str | Method],
+    over: Mapping[str, list[Value]],
+    seed: int,
+    redraw: bool,
+) -> Study:
+    """Run every cell for no steps, which refuses bad input early, converts it once and compiles."""
+    if not methods:
+        raise InputError("there are no methods to compare")
+    arguments = over.keys() & inspect.signature(job).parameters.keys() - _NOT_SWEPT
+    varying = arguments | {name for name, value in given.items() if over and placeholders(value)}
+    shared = arguments.union(*(placeholders(given.get(name)) for name in varying))
+    if over:
+        _check_names(over, shared.union(*map(placeholders, methods)))
+    required = {
+        name for name, each in inspect.signature(job).parameters.items() if each.default is each.empty
+    }
+    inputs = {name: value for name, value in given.items() if value is not None or name in required}
+    study = Study("", inputs, [], [], [])
+    with watching(Watcher(warn=False)):
+        for settings in combinations(over, shared):
+            problem = {name: filled(value, settings) for name, value in study.inputs.items()}
+            study.problems.append(problem | {name: settings[name] for name in arguments})
+            for method in methods:
+                for own in combinations(over, placeholders(method) - shared):
+                    _add_cell(study, job, method, {**settings, **own}, seed, redraw)
+            if "net" not in varying:  # values by label take the order of their own network
+                study.inputs |= {name: study.problems[-1][name] for name in study.inputs.keys() - varying}
+    return study
+
+
+def _check_names(over: Iterable[str], used: set[str]) -> None:
+    for name in used.difference(over):
+        raise InputError(f"{{{name}}} has no values: {unknown('swept name', name, over)}")
+    for name in over:
+        if name in _COLUMNS:
+            raise InputError(f"over: {name!r} is a column of the results; choose another name")
+        if name not in used:
+            raise InputError(
+                f"over: nothing uses {name!r}; write {{{name}}} in a spec, or name an argument of the job"
+            )
+
+
+def _add_cell(
+    study: Study, job: Callable[..., Result], typed: str | Method, settings: Settings, seed: int, redraw: bool
+) -> None:
+    problem, method = study.problems[-1], filled(typed, settings)
+    try:
+        result = job(**problem | {"method": method, "seed": seed, "max_steps": 0})
+        if "max_steps" in problem:
+            problem["max_steps"] = checked(problem["max_steps"], "max_steps", Count())
+    except InputError as error:
+        where = listed(f"{name}={spelled(value)}" for name, value in settings.items())
+        raise InputError(f"with {where}: {error}") if where else error from None
+    problem |= {name: result.inputs[name] for name in problem.keys() - {"max_steps", *["net"] * redraw}}
+    nodes = result.inputs["net"].n_nodes if settings and "net" in result.inputs else None
+    label = Label(str(typed), dict(settings) or None, nodes, len(study.problems) - 1)
+    # What a method takes from its network must wait until that has been drawn.
+    study.cells.append(Cell(len(study.problems) - 1, method if redraw else result.inputs["method"], label))
+    study.job = result.job
+    study.sources += [result.source] if result.source and result.source not in study.sources else []
