@@ -148,8 +148,7 @@ def sent_shards(data: Data, batches: Partition, workers: Workers, address: str |
         yield "finish", y[places], weights[places], places
 
     shards = RayShards(count, (24 if X.sparse else X.source.itemsize) * X.entries + 64 * n, address, loading)
-    Shard(
-        X.source[:1].copy(), slice(0, 1), y[:1], weights[:1], np.arange(1)
-    ).compile()  # once, for all of them
+    # Compile once, for all of them.
+    Shard(X.source[:1].copy(), slice(0, 1), y[:1], weights[:1], np.arange(1)).compile()
     shards.size = data.size
     return shards

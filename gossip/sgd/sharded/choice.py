@@ -7,9 +7,10 @@ from gossip.core.specs import Method
 from gossip.sgd.data import Size
 from gossip.sgd.methods import SAGA, SDCA, Auto, Newton
 from gossip.sgd.sharded.curvature import sample_size
+from gossip.sgd.sharded.shard import MOST_NARROW
 from gossip.sgd.task import Task
 
-_ALWAYS_NARROW, _MOST_NARROW = 500, 2000  # columns
+_ALWAYS_NARROW = 500  # columns
 _TALL = 250  # rows for each column, from which steps on batches gain more than they cost
 _LEAST_ROWS = 10_000
 _FULL = 0.05  # sparser data has rare columns, which force the steps on a batch to be short
@@ -20,7 +21,7 @@ def _is_narrow(size: Size) -> bool:
     width = size.entries / size.rows
     sample = min(size.rows, sample_size(size.columns)) * min(width**2 / 2, size.columns**2 / 25)
     cheap = sample + size.columns**3 / 75 <= 20 * size.entries
-    return size.columns <= _ALWAYS_NARROW or (size.columns <= _MOST_NARROW and cheap)
+    return size.columns <= _ALWAYS_NARROW or (size.columns <= MOST_NARROW and cheap)
 
 
 def chosen(method: Method, size: Size, task: Task, local: bool) -> Method:

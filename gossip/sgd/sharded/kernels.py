@@ -52,9 +52,14 @@ class Memory(NamedTuple):
 
 
 @inline
+def target(rows: Rows, loss: Loss, i: int) -> float:
+    """In classification, -1 or +1."""
+    return rows.y[i] if loss.kind == SQUARED else 2.0 * (rows.y[i] == loss.positive) - 1
+
+
+@inline
 def row_loss(rows: Rows, loss: Loss, i: int, prediction: float) -> Any:
-    y = rows.y[i] if loss.kind == SQUARED else 2.0 * (rows.y[i] == loss.positive) - 1
-    return smooth_loss(loss.kind, loss.width, prediction, y)
+    return smooth_loss(loss.kind, loss.width, prediction, target(rows, loss, i))
 
 
 @inline

@@ -14,6 +14,8 @@ from gossip.sgd.sharded.fours import check_fours
 from gossip.sgd.sharded.kernels import Loss, Memory, Move, Rows
 from gossip.sgd.sharded.partition import Partition, sort_by_batch
 
+MOST_NARROW = 2000  # columns: a wider Hessian is formed only when asked for
+
 
 class Moments(NamedTuple):
     columns: Floats  # their weighted sums, and those of their squares
@@ -69,7 +71,7 @@ class Shard:
         trial.moments(0)
         trial.check(loss, ones, ones)
         trial.drop_fading(loss, Move(ones, ones, 1.0))
-        if self.width <= 2000:  # a wider Hessian is seldom formed
+        if self.source.shape[1] <= MOST_NARROW:
             trial.sample(loss, np.uint64(0), 1.0)
         trial.split(Partition(1, 1, np.uint64(0)))
         trial.corrections(loss, ones, 0)
