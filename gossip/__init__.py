@@ -11,6 +11,7 @@ _HOMES = {
     "SMPRG": "consensus.protocols",
     "pairwise": "consensus.decorator",
     "compare": "api.compare",
+    "resume": "api.resume",
     "ClusterError": "core.errors",
     "ConvergenceWarning": "core.errors",
     "InputError": "core.errors",
@@ -54,6 +55,7 @@ if TYPE_CHECKING:
     from gossip.api.fit import fit as fit
     from gossip.api.minimize import minimize as minimize
     from gossip.api.rate import rate as rate
+    from gossip.api.resume import resume as resume
     from gossip.api.solve import solve as solve
     from gossip.consensus.decorator import pairwise as pairwise
     from gossip.consensus.protocols import MPRG as MPRG

@@ -50,6 +50,10 @@ def main(extra: str = "") -> None:
         "-e",
         f".[{extra}]" if extra else ".",
     )
+    if extra == "test":  # the tests of Ray's start-up also run against the oldest version that is allowed
+        oldest = (ROOT / "pyproject.toml").read_text().partition('"ray>=')[2].partition(",")[0]
+        target = VENV / "oldest-ray"
+        run(python, "-m", "pip", "install", "--no-deps", "--upgrade", "--target", target, f"ray=={oldest}")
     record.write_text(" ".join([*installed, extra]))
 
 

@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from gossip.cli import main
 
 os.environ["MPLBACKEND"] = "agg"
+os.environ.pop("RAY_ADDRESS", None)
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
 )
@@ -24,6 +25,11 @@ def data():
         assert not os.environ.get("CI"), f"{folder} is missing"
         pytest.skip("the public data sets are absent; GOSSIP_DATA names their folder")
     return folder
+
+
+@pytest.fixture(autouse=True)
+def _no_earlier_ctrl_c(monkeypatch):
+    monkeypatch.setattr("gossip.core.watch._last_press", -float("inf"))
 
 
 @pytest.fixture

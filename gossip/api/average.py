@@ -1,6 +1,7 @@
 """Average consensus."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -21,8 +22,10 @@ from gossip.core.specs import Count, Interval, Method, checked
 from gossip.core.streams import choose_seed
 from gossip.core.watch import current_watcher
 from gossip.files.networks.specs import named_network
+from gossip.files.runs.unfinished import saving
 
 MAX_EXCHANGES = 10**10
+_TOL = 1e-10
 
 
 def average(
@@ -30,7 +33,7 @@ def average(
     values: Any = None,
     method: str | Method = "mprg",
     *,
-    tol: float = 1e-10,
+    tol: float = _TOL,
     max_steps: int | None = None,
     seed: int | None = None,
     schedule: ArrayLike | None = None,
@@ -39,6 +42,7 @@ def average(
     engine: str = "local",
     workers: Workers = None,
     address: str | None = None,
+    out: str | Path | None = None,
 ) -> Result:
     """Let the nodes of a network find the average of their values by pairwise gossip.
 
@@ -57,7 +61,10 @@ def average(
         record: Keep `x` every so many steps, as the result's `history`. True chooses the interval.
         engine: `"local"` runs on one core, and `"ray"` on actors. The result is the same.
         workers: The number of actors, by default the cores, or `"each"` for one a node.
-        address: The `HOST:PORT` of a Ray cluster to join. By default Ray starts on this machine.
+        address: The Ray cluster to join, as `HOST:PORT` or `"auto"`. By default the one that RAY_ADDRESS
+            names, or else Ray starts on this machine.
+        out: A folder to save the run in. It gets a checkpoint about once a minute and on Ctrl-C, from which
+            `gossip.resume` goes on.
 
     Raises:
         InputError: The input cannot be used. No work has been done.
@@ -71,10 +78,49 @@ def average(
     >>> result.status, result.x.round(3)
     ('converged', array([4., 4., 4.]))
     """
+    workers, record = checked_workers(engine, workers, address), checked_record(record)
+    with saving(out) as store:
+        local, asked, inputs = prepare(net, values, method, tol, max_steps, seed, schedule, faults)
+        stepper: Any = local
+        if engine == "ray":
+            from gossip.cluster.nodes import RayConsensus
+
+            stepper = RayConsensus(local, workers, address)
+        if store:
+            where = dict(engine=engine, workers=workers, address=address)
+            store.begin("average", inputs | {"record": record}, where, local.definition.source)
+
+        def result(outcome: Outcome) -> Result:
+            steps, x = outcome.steps, local.values(outcome.steps)
+            return Result(
+                **vars(replace(outcome, messages=local.messages(steps))),
+                x=x,
+                mean=local.frame.mean,
+                drift=local.frame.drift(x),
+                state=local.own_state(steps),
+                source=local.definition.source,
+                cluster=stepper.use(),
+                job="average",
+                inputs=inputs,
+            )
+
+        return run_job(stepper, result, replace(asked, record=record, read=stepper.values, store=store))
+
+
+def prepare(
+    net: Any,
+    values: Any = None,
+    method: str | Method = "mprg",
+    tol: float = _TOL,
+    max_steps: int | None = None,
+    seed: int | None = None,
+    schedule: ArrayLike | None = None,
+    faults: str | None = None,
+) -> tuple[Consensus, Run, dict[str, Any]]:
+    """Check the arguments that fix a run. Returns its stepper, what the loop is to do, and its `inputs`."""
     protocol = parse_protocol(method)
     tol, seed = checked(tol, "tol", Interval(0)), choose_seed(seed)
     max_steps = MAX_EXCHANGES if max_steps is None else checked(max_steps, "max_steps", Count())
-    workers = checked_workers(engine, workers, address)
     network = connected_network(named_network(net, seed))
     values = node_values(values, network, seed)
     edges = None if schedule is None else as_schedule(schedule, network.n_edges, "edges")
@@ -82,7 +128,7 @@ def average(
         raise InputError(
             f"{protocol.name} uses every edge in every round, so it takes no schedule or weights"
         )
-    record, failing, protocol = checked_record(record), Faults.parse(faults), protocol.resolve(network)
+    failing, protocol = Faults.parse(faults), protocol.resolve(network)
     local = Consensus(Problem(protocol, network, values, seed, edges, failing))
     if (
         edges is None
@@ -90,28 +136,8 @@ def average(
         and not isinstance(protocol, OwnProtocol | Accelerated | Metropolis)
     ):
         warn_if_too_long(str(protocol), protocol.predicted_rate, network, tol, max_steps)
-    stepper: Any = local
-    if engine == "ray":
-        from gossip.cluster.nodes import RayConsensus
-
-        stepper = RayConsensus(local, workers, address)
     repeated = protocol.frozen(local.definition) if isinstance(protocol, OwnProtocol) else str(protocol)
     inputs = dict(net=network, values=values, method=repeated, tol=tol)
     inputs |= dict(max_steps=max_steps, seed=seed, schedule=edges, faults=failing and str(failing))
-
-    def result(outcome: Outcome) -> Result:
-        steps, x = outcome.steps, local.values(outcome.steps)
-        return Result(
-            **vars(replace(outcome, messages=local.messages(steps))),
-            x=x,
-            mean=local.frame.mean,
-            drift=local.frame.drift(x),
-            state=local.own_state(steps),
-            source=local.definition.source,
-            cluster=stepper.use(),
-            job="average",
-            inputs=inputs,
-        )
-
     limit = max_steps if edges is None else min(max_steps, len(edges))
-    return run_job(stepper, result, Run(str(protocol), seed, tol, limit, record, stepper.values))
+    return local, Run(str(protocol), seed, tol, limit), inputs

@@ -4,9 +4,12 @@ import inspect
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
+from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any
 
-from gossip.core.comparison import local_trial, run_trials
+from gossip.api.placement import Placement, is_plain
+from gossip.core.comparison import Tally, plan_tasks, run_trials
 from gossip.core.engines import Workers, checked_workers
 from gossip.core.errors import ConvergenceWarning, InputError
 from gossip.core.progress import progress_line
@@ -15,12 +18,14 @@ from gossip.core.specs import Count, Flag, Method, checked
 from gossip.core.streams import choose_seed
 from gossip.core.study import bound, dry_run
 from gossip.core.sweep import checked_over
-from gossip.core.table import Table, summarise
+from gossip.core.table import Table, Trials, tabulate
 from gossip.core.watch import current_watcher
-from gossip.files.networks.specs import takes_seed
-from graphs.limits import cores
+from gossip.files.networks.specs import named_network, takes_seed
+from gossip.files.runs.progress import read_journal
+from gossip.files.runs.unfinished import saving
 
 MAX_TRIALS = 100_000
+_NETWORKS_KEPT = 8  # a sweep over more builds each again when its turn comes
 
 
 def compare(
@@ -34,6 +39,8 @@ def compare(
     engine: str = "local",
     workers: Workers = None,
     address: str | None = None,
+    lanes: bool = True,
+    out: str | Path | None = None,
     **options: Any,
 ) -> Table:
     """Run each method `trials` times and tabulate the outcomes.
@@ -49,10 +56,13 @@ def compare(
         redraw: Draw a random network, given as a spec, anew for each trial.
         trials: Runs of each method.
         seed: Fixes every trial. By default one is drawn and reported.
-        engine: `"local"` spreads the trials over threads, and `"ray"` over actors.
+        engine: `"local"` spreads the trials over this machine's cores, and `"ray"` over actors.
         workers: Trials that run at once, by default one for each core. With `"each"`, trials take turns
             and the job gets `workers="each"`.
         address: The Ray cluster to join.
+        lanes: Let four or more settings of one protocol run side by side, which is faster and gives the same
+            steps. Each one's `seconds` is then its share of the time.
+        out: A folder to save the table in. It gets each trial as it ends, for `gossip.resume`.
         options: Further arguments of the job, such as `tol`.
 
     >>> import gossip, graphs
@@ -66,44 +76,45 @@ def compare(
     workers = checked_workers(engine, workers, address)
     typed: list[str | Method] = [methods] if isinstance(methods, str | Method) else list(methods)
     given, swept = bound(job, problem, options), checked_over({} if over is None else over)
-    if (redraw := checked(redraw, "redraw", Flag())) and not _is_random(given.get("net")):
-        raise InputError("redraw needs a random network as a spec without a seed, such as rgg:100")
-    study = dry_run(job, given, typed, swept, seed, redraw)
-    name, problems, cells = study.job, study.problems, study.cells
-    with ExitStack() as stack:
-        stack.enter_context(progress_line())
-        if engine == "local":
-            trial, at_once = local_trial(job, problems), int(workers or cores())
-        elif workers == "each":
-            from gossip.cluster.pool import keeping_actors
+    redraw, lanes = checked(redraw, "redraw", Flag()), checked(lanes, "lanes", Flag())
+    build = partial(named_network, seed=seed, **getattr(given.get("net"), "options", {}))
+    with saving(out) as store, ExitStack() as stack:
+        study = dry_run(job, given, typed, swept, seed, redraw, lru_cache(_NETWORKS_KEPT)(build))
+        if redraw and not any(
+            isinstance(each.get("net"), str) and takes_seed(each["net"]) for each in study.problems
+        ):
+            raise InputError("redraw needs a random network as a spec without a seed, such as rgg:100")
+        if workers == "each" and "engine" not in inspect.signature(job).parameters:
+            raise InputError(f"{study.job} runs in one process, so give --workers a number of trials at once")
+        asked: dict[str, Any] = {"methods": typed, "trials": trials, "seed": seed}
+        asked |= {key: value for key, value in (("over", swept), ("redraw", redraw)) if value}
+        asked |= {} if lanes else {"lanes": False}
+        labels, source = [cell.label for cell in study.cells], "\n\n".join(study.sources) or None
+        where = Placement(engine, workers, address)
+        found: Trials = {}
+        if store:
+            facts: dict[str, Any] = dict(labels=labels, networks=study.digest, resumable=is_plain(job, study))
+            store.begin(study.job, study.inputs | asked, where._asdict(), source, **facts)
+            found = read_journal(store.target)
 
-            if "engine" not in inspect.signature(job).parameters:
-                raise InputError(f"{name} runs in one process, so give --workers a number of trials at once")
-            stack.enter_context(keeping_actors())
-            on_ray = {"engine": engine, "workers": workers, "address": address}
-            trial, at_once = local_trial(job, [each | on_ray for each in problems]), 1
-        else:
-            from gossip.cluster.pool import cluster_cores
-            from gossip.cluster.trials import remote_trials
+        def keep(ended: Trials) -> None:
+            found.update(ended)
+            if store:
+                store.keep_trials(ended)
 
-            at_once = min(workers or cluster_cores(address), trials * len(cells))
-            trial = stack.enter_context(remote_trials(job, problems, at_once, address))
-        groups, failure = run_trials(trial, cells, trials, seed, at_once, local=engine == "local")
-
-    whole = [[each for each in group if each.status != "interrupted"] for group in groups]
-    begun = [
-        (cell.label, ended or group) for cell, ended, group in zip(cells, whole, groups, strict=True) if group
-    ]
-    asked: dict[str, Any] = {"methods": typed if swept else [cell.method for cell in cells], "trials": trials}
-    asked |= {"seed": seed} | {key: value for key, value in (("over", swept), ("redraw", redraw)) if value}
-    table = Table(
-        rows=summarise([group for _, group in begun], [label for label, _ in begun]),
-        seed=seed,
-        interrupted=any(len(ended) < trials for ended in whole),
-        job=name,
-        inputs=study.inputs | asked,
-        source="\n\n".join(study.sources) or None,
-    )
+        groups = where.groups(job, study, trials, seed, lanes)
+        tasks, failure = plan_tasks(groups, trials, seed, found, bool(swept)), None
+        if tasks:
+            stack.enter_context(progress_line())
+            worker, at_once, threads = where.start(job, study, tasks, stack)
+            failure = run_trials(
+                worker, at_once, tasks, Tally(tasks, len(labels), trials, bool(swept)), keep, threads
+            )
+            stack.close()
+        asked |= {} if swept else {"methods": [cell.method for cell in study.cells]}
+        table = tabulate(found, labels, study.job, study.inputs | asked, source)
+        if store:
+            store.publish(table)
     if failure:
         failure.result = table
         raise failure
@@ -111,7 +122,3 @@ def compare(
         for message in table.warnings:
             warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return table
-
-
-def _is_random(net: object) -> bool:
-    return isinstance(net, str) and (takes_seed(net) or net.startswith("{"))

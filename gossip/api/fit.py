@@ -78,7 +78,7 @@ def fit(
         record: Keep `x` every so many steps, as the result's `history`. True chooses the interval.
         engine: `"local"`, or `"ray"` for workers that own the rows.
         workers: Threads or Ray workers, by default the cores; on Ray, `"each"` is one for each batch.
-        address: The `HOST:PORT` of a Ray cluster to join.
+        address: The Ray cluster to join, as in `average`.
 
     Raises:
         InputError: The input cannot be used. No work has been done.

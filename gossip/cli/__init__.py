@@ -6,6 +6,7 @@ import sys
 
 from gossip.cli.commands import app
 from gossip.cli.terminal import BAD_INPUT, NOT_CONVERGED, Notices, say
+from gossip.core import engines
 from gossip.core.errors import ClusterError, InputError
 
 
@@ -19,6 +20,7 @@ def main() -> None:
     # Imports make a million objects that live to the end. Searching them for cycles, on the way in and
     # again at exit, would take a fifth of a short run.
     gc.set_threshold(200_000)
+    engines.IS_COMMAND = True
     for name in ("gossip", "graphs"):
         logging.getLogger(name).handlers = [Notices()]
     for stream in (sys.stdout, sys.stderr):

@@ -88,6 +88,7 @@ def _average(
     methods: o.Methods = None,
     faults: o.Faults = None,
     redraw: o.Redraw = False,
+    lanes: o.Lanes = True,
     over: o.Over = None,
     trials: o.Trials = None,
     tol: o.Tol = None,
@@ -240,6 +241,23 @@ def _predict(
     from gossip.cli.predict import predict
 
     predict(arguments)
+
+
+@_command("resume")
+def _resume(
+    folder: Annotated[Path, typer.Argument(metavar="FOLDER", help="What the run had as --out.")],
+    engine: o.OtherEngine = None,
+    workers: o.Workers = None,
+    address: o.Address = None,
+    plot: o.Plot = None,
+    plot_kind: o.Kind = o.PlotKind.steps,
+    json: o.Json = False,
+) -> None:
+    """Finish a comparison or a run of `average` that was cut short. Of a finished run, show the results."""
+    arguments = SimpleNamespace(**locals())
+    from gossip.cli.resume import resume
+
+    raise typer.Exit(resume(arguments))
 
 
 @_command("reproduce")

@@ -113,6 +113,15 @@ Over = Annotated[
     ),
 ]
 Redraw = Annotated[bool, _option(_RUN, FLAG, "Draw a random network anew for each trial.", "--redraw")]
+Lanes = Annotated[
+    bool,
+    _option(
+        _RUN,
+        FLAG,
+        "Whether settings of one method run side by side, and share their seconds. Default: they do.",
+        "--lanes/--no-lanes",
+    ),
+]
 Trials = Annotated[str | None, _option(_RUN, "N", "Runs of each method in a comparison. Default: 10.")]
 Tol = Annotated[
     float | None,
@@ -123,6 +132,7 @@ Seed = Annotated[str | None, _option(_RUN, "N", "Fixes the result. Default: draw
 Engine = Annotated[
     str, _option(_RUN, "local|ray", "This process (default), or Ray actors. The result is the same.")
 ]
+OtherEngine = Annotated[str | None, _option(_RUN, "local|ray", "Default: the one that the run began on.")]
 Workers = Annotated[
     str | None,
     _option(
@@ -131,7 +141,10 @@ Workers = Annotated[
         "Threads, actors, or trials at once (default: the cores); `each` is an actor a node or batch.",
     ),
 ]
-Address = Annotated[str | None, _option(_RUN, "HOST:PORT", "Join this Ray cluster instead of starting one.")]
+Address = Annotated[
+    str | None,
+    _option(_RUN, "HOST:PORT|auto", "Join this Ray cluster instead of starting one. Default: RAY_ADDRESS."),
+]
 
 Plot = Annotated[Path | None, _option(_OUTPUT, "FILE", "Draw to this .png, .svg or .pdf file.")]
 Kind = Annotated[
@@ -147,7 +160,12 @@ Record = Annotated[
     str | None, _option(_OUTPUT, "N|auto", "Keep the values every N steps, for --out and --plot-kind values.")
 ]
 Animate = Annotated[Path | None, _option(_OUTPUT, "FILE", "Film a single run, as a .gif file.")]
-Out = Annotated[Path | None, _option(_OUTPUT, "FOLDER", "Save the run here.")]
+Out = Annotated[
+    Path | None,
+    _option(
+        _OUTPUT, "FOLDER", "Save the run here. Comparisons and gossip save as they go, for `gossip resume`."
+    ),
+]
 Json = Annotated[bool, _option(_OUTPUT, FLAG, "Print one JSON object.", "--json")]
 Matrix = Annotated[Path | None, _option(_OUTPUT, "FILE", "Write this matrix as .mtx, .npz or .csv.")]
 

@@ -14,7 +14,7 @@ from gossip.core.errors import ClusterError, InputError, listed
 from gossip.core.result import ClusterUse, Outcome, Result
 from gossip.core.specs import Method
 from gossip.core.streams import choose_seed
-from gossip.core.table import Table
+from gossip.core.table import Table, is_interrupted
 from gossip.files.runs.folder import check_destination, save
 from gossip.files.runs.records import record
 from graphs.network import counted
@@ -22,7 +22,54 @@ from graphs.network import counted
 _PASSED_ON = ("tol", "max_steps", "trials", "engine", "workers", "address", "record")
 
 
-class Command:
+class Report:
+    """Printing, saving and plotting what a job gave."""
+
+    def __init__(self, arguments: SimpleNamespace, plot: Path | None) -> None:
+        self.arguments, self.plot, self.failure, self.saved = arguments, plot, "", False
+        if self.plot is None and arguments.plot_kind != "steps":
+            raise InputError("--plot-kind needs --plot FILE")
+        check_plot(self.plot)
+
+    def attempt(self, call: Callable[[], Result | Table]) -> Result | Table:
+        try:
+            with progress():
+                return call()
+        except ClusterError as error:
+            if error.result is None:
+                raise
+            self.failure = str(error)
+            return error.result
+
+    def report(
+        self, run: Result | Table, heading: str, facts: dict[str, Any], fields: dict[str, str], more: str = ""
+    ) -> int:
+        """Print, save, plot, and return the exit status. `facts` go into JSON, the others into text."""
+        arguments = self.arguments
+        if arguments.json:
+            print_json(record(run) | facts)
+        elif isinstance(run, Table):
+            print(f"{heading}; medians of {counted(run.inputs['trials'], 'trial')}, seed {run.seed}\n\n{run}")
+        else:
+            print_fields({"input": heading, **_ending(run), **fields, **_costs(run)})
+            print(f"\n{more}" * bool(more), end="\n" * bool(more))
+        for message in run.warnings if isinstance(run, Table) else [run.message]:
+            if message and message != self.failure:
+                say(f"warning: {message}")
+        if self.failure:
+            say(f"error: {self.failure}")
+        if arguments.out:
+            if not self.saved:
+                save(run, arguments.out, data=getattr(arguments, "save_data", True))
+            more = f"; `gossip resume {arguments.out}` continues it" * (self.saved and is_interrupted(run))
+            say(f"saved the run in {arguments.out}{more}")
+        status = NOT_CONVERGED if self.failure else _exit_status(run)
+        if self.plot and (arguments.plot or status != INTERRUPTED):
+            write_plot(run, self.plot, arguments.plot_kind, heading)
+        return status
+
+
+class Command(Report):
     """Making one checks the methods and the destinations, before any input is read."""
 
     def __init__(
@@ -32,7 +79,6 @@ class Command:
         usual: list[str],
         plot: Path | None = None,
     ) -> None:
-        self.arguments, self.plot = arguments, arguments.plot or plot
         self.over, specs = _swept(arguments.over or []), arguments.methods or usual
         self.redraw = getattr(arguments, "redraw", False)
         self.methods: list[Any] = specs if self.over else [parse(spec) for spec in specs]
@@ -52,62 +98,27 @@ class Command:
             raise InputError("--plot-kind passes is for `gossip fit`")
         if not (getattr(arguments, "save_data", True) or arguments.out):
             raise InputError("--no-data leaves the data out of --out FOLDER, so give that too")
-        if self.plot is None and arguments.plot_kind != "steps":
-            raise InputError("--plot-kind needs --plot FILE")
-        check_plot(self.plot)
+        super().__init__(arguments, arguments.plot or plot)
         if arguments.out:
             check_destination(arguments.out)
-        self.seed, self.failure = choose_seed(arguments.seed), ""
+        self.seed = choose_seed(arguments.seed)
 
     def run(self, job: Callable[..., Result], *problem: Any, **options: Any) -> Result | Table:
         options |= {
             name: value for name in _PASSED_ON if (value := getattr(self.arguments, name, None)) is not None
         }
-        try:
-            with progress():
-                if self.comparing:
-                    return gossip.compare(
-                        job,
-                        *problem,
-                        methods=self.methods,
-                        over=self.over,
-                        redraw=self.redraw,
-                        seed=self.seed,
-                        **options,
-                    )
-                return job(*problem, self.methods[0], seed=self.seed, **options)
-        except ClusterError as error:
-            if error.result is None:
-                raise
-            self.failure = str(error)
-            return error.result
-
-    def report(
-        self, run: Result | Table, heading: str, facts: dict[str, Any], fields: dict[str, str], more: str = ""
-    ) -> int:
-        """Print, save, plot, and return the exit status. `facts` go into JSON, the others into text."""
-        arguments = self.arguments
-        if arguments.json:
-            print_json(record(run) | facts)
-        elif isinstance(run, Table):
-            print(
-                f"{heading}; medians of {counted(run.inputs['trials'], 'trial')}, seed {self.seed}\n\n{run}"
-            )
-        else:
-            print_fields({"input": heading, **_ending(run), **fields, **_costs(run)})
-            print(f"\n{more}" * bool(more), end="\n" * bool(more))
-        for message in run.warnings if isinstance(run, Table) else [run.message]:
-            if message and message != self.failure:
-                say(f"warning: {message}")
-        if self.failure:
-            say(f"error: {self.failure}")
-        if arguments.out:
-            save(run, arguments.out, data=getattr(arguments, "save_data", True))
-            say(f"saved the run in {arguments.out}")
-        status = NOT_CONVERGED if self.failure else _exit_status(run)
-        if self.plot and (arguments.plot or status != INTERRUPTED):
-            write_plot(run, self.plot, arguments.plot_kind, heading)
-        return status
+        arguments, options["seed"] = self.arguments, self.seed
+        if (
+            arguments.out
+            and getattr(arguments, "save_data", True)
+            and (self.comparing or job is gossip.average)
+        ):
+            options["out"], self.saved = arguments.out, True
+        if not self.comparing:
+            return self.attempt(lambda: job(*problem, self.methods[0], **options))
+        options |= dict(methods=self.methods, over=self.over, redraw=self.redraw)
+        options["lanes"] = getattr(arguments, "lanes", True) and arguments.plot_kind != "seconds"
+        return self.attempt(lambda: gossip.compare(job, *problem, **options))
 
 
 def _swept(options: list[str]) -> dict[str, str]:
@@ -146,6 +157,6 @@ def _cluster(use: ClusterUse) -> str:
 def _exit_status(run: Result | Table) -> int:
     """A comparison has done its job if some method did what was asked in every trial."""
     groups: list[Iterable[Outcome]] = [row.trials for row in run.rows] if isinstance(run, Table) else [[run]]
-    if run.interrupted if isinstance(run, Table) else run.status == "interrupted":
+    if is_interrupted(run):
         return INTERRUPTED
     return DONE if any(not any(trial.message for trial in trials) for trials in groups) else NOT_CONVERGED

@@ -12,9 +12,9 @@ import numpy as np
 from gossip.cluster.pool import RETRIES, ActorLost, ActorPool, cluster_cores, gather
 from gossip.core.engines import Workers
 from gossip.core.errors import InputError, notice
-from gossip.core.loop import Rollback
 from gossip.core.matrices import Matrix, kernel_form
 from gossip.core.result import ClusterUse
+from gossip.core.stepper import Rollback
 from gossip.sgd.data import Data
 from gossip.sgd.fits import Fits
 from gossip.sgd.losses import Floats

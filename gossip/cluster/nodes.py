@@ -19,10 +19,11 @@ from gossip.consensus.stepwise.draws import Draws
 from gossip.consensus.stepwise.faults import Dynamics
 from gossip.consensus.stepwise.kernels import Moments
 from gossip.consensus.stepwise.stepper import Consensus
+from gossip.core.checks import Reading
 from gossip.core.engines import Workers
 from gossip.core.errors import ClusterError, InputError, notice
-from gossip.core.loop import Reading, Rollback, Stepper
 from gossip.core.result import ClusterUse, Status
+from gossip.core.stepper import Rollback, Snapshot, Stepper
 from graphs.network import counted
 from graphs.partition import cut_edges, partition
 
@@ -103,7 +104,7 @@ class RayConsensus(Stepper):
             self._startup = perf_counter() - self._began
             self._next_snapshot = perf_counter() + _SNAPSHOT_SECONDS
             yield
-            self._snapshot()
+            self._gather_rows()
 
     def _load(self) -> None:
         local, actors, workers = self.local, self.pool.actors, {}
@@ -111,7 +112,7 @@ class RayConsensus(Stepper):
         for place, share in enumerate(
             share_out(local.problem.network.edges, local.state, local.links, self._owner)
         ):
-            if place == 0 and local.dynamics.pieces.variant:  # compile once, for the actors to find on disk
+            if place == 0 and local.dynamics.pieces().variant:  # compile once, for the actors to find on disk
                 Block(*common, local.draws, share._replace(rows=share.rows[:1]))
             workers[place] = (
                 BlockWorker,
@@ -153,9 +154,9 @@ class RayConsensus(Stepper):
             raise
         self._steps = first + count
         if perf_counter() >= self._next_snapshot:
-            self._snapshot()
+            self._gather_rows()
 
-    def _snapshot(self) -> None:
+    def _gather_rows(self) -> None:
         began = perf_counter()
         blocks = self._reliably(lambda: self.pool.call("rows"))
         for place, (rows, links) in enumerate(blocks):
@@ -182,8 +183,16 @@ class RayConsensus(Stepper):
 
     def values(self, steps: int) -> Floats:
         if steps != self._saved_steps:
-            self._snapshot()
+            self._gather_rows()
         return self.local.values(steps)
+
+    def snapshot(self) -> Snapshot:
+        self._gather_rows()
+        return self.local.snapshot()
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.local.restore(snapshot)
+        self._saved_steps = self._steps = snapshot["steps"]
 
     def stride(self, steps: int, error: float, tol: float, max_steps: int) -> int:
         return self.local.stride(steps, error, tol, max_steps)

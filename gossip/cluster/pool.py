@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from gossip.cluster.mail import Mailbox
-from gossip.cluster.session import connect, ray
+from gossip.cluster.session import connect, is_joining, ray
 from gossip.core.errors import ClusterError, InputError
 from gossip.core.result import ClusterUse
 from graphs.limits import available_memory, cores
@@ -53,7 +53,7 @@ def keeping_actors() -> Iterator[None]:
 
 
 def cluster_cores(address: str | None) -> int:
-    if address is None and not ray.is_initialized():
+    if not is_joining(address):
         return cores()
     connect(address)
     return max(1, int(ray.cluster_resources().get("CPU", 1)))
@@ -63,7 +63,7 @@ class ActorPool:
     """`size` actors, spread over the machines in proportion to their cores. They live inside `with`."""
 
     def __init__(self, size: int, data_bytes: float, address: str | None) -> None:
-        if address is not None:
+        if is_joining(address):
             connect(address)
         several = ray.is_initialized() and len(_machines()) > 1
         free = ray.cluster_resources()["memory"] if several else available_memory()

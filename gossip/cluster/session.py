@@ -10,8 +10,8 @@ import logging
 import os
 import secrets
 import shutil
+import signal
 import site
-import socket
 import tempfile
 import threading
 import warnings
@@ -20,21 +20,24 @@ from concurrent.futures import Future
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
+from unittest.mock import patch
 
-from gossip.core.errors import ClusterError, InputError
+import ray
+from ray._private import ray_constants, services
 
-_QUIET = {
-    "RAY_USAGE_STATS_ENABLED": "0",
-    "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-    "RAY_task_events_report_interval_ms": "0",  # only a dashboard would read them
-    "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0",  # under `uv run`, every worker would resolve the environment again
-}
-_SILENT: dict[str, Any] = {"log_to_driver": False, "logging_level": logging.CRITICAL}
+from gossip.cluster.addresses import cluster_asked_for, route_to
+from gossip.core import engines
+from gossip.core.errors import ClusterError, InputError, notice
+from graphs.network import counted
+
+__all__ = ["connect", "is_joining", "private_home", "ray"]
+
+_QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+_NO_EVENTS = {"RAY_task_events_report_interval_ms": "0"}  # only a dashboard would read them
 _JOIN_SECONDS = 15
 _LONGEST_FOLDER = 36  # Ray's sockets go inside it, and a socket's path is limited to about 100 bytes
 _lock = threading.Lock()
-_joined: set[str] = set()
+_names: dict[str, set[str | None]] = {}  # for each session that has been used, the addresses that mean it
 
 
 @contextmanager
@@ -51,11 +54,9 @@ def _environment(variables: dict[str, str]) -> Iterator[None]:
                 os.environ[name] = value
 
 
-with _environment(_QUIET):
-    import ray
-    from ray._private import ray_constants
-
-__all__ = ["connect", "private_home", "ray"]
+def is_joining(address: str | None) -> bool:
+    """Whether there is a Ray other than one that `connect` would have to start."""
+    return ray.is_initialized() or cluster_asked_for(address) is not None
 
 
 def connect(address: str | None) -> None:
@@ -63,21 +64,48 @@ def connect(address: str | None) -> None:
     with _lock:
         if ray.is_initialized():
             current = ray.get_runtime_context().gcs_address
-            if address is not None and address not in {current, *_joined}:
+            if address not in {None, "auto", current, *_names.get(current, ())}:
                 raise InputError(f"this process already uses the Ray at {current}, and cannot join {address}")
-            return
-        _joined.clear()
-        ray_constants.ENABLE_RAY_CLUSTER = (
-            False  # the caller may have imported Ray before the variable was set
-        )
+            if current not in _names:
+                _announce("to which this program is connected")
+        else:
+            with _quietly():
+                if (asked := cluster_asked_for(address)) is None:
+                    _start()
+                else:
+                    _join(asked, "" if asked == address else " (RAY_ADDRESS)")
+                    _announce("as asked" if asked == address else "which RAY_ADDRESS names")
+        _names.setdefault(ray.get_runtime_context().gcs_address, set()).add(address)
+
+
+def _announce(reason: str) -> None:
+    nodes, cores = sum(node["Alive"] for node in ray.nodes()), int(ray.cluster_resources().get("CPU", 0))
+    size = f"{counted(nodes, 'machine')} and {counted(cores, 'core')}"
+    notice(f"using the Ray cluster at {ray.get_runtime_context().gcs_address}, {reason}: it has {size}")
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """For the length of `ray.init`. A program then gets back its variables, log level and SIGTERM handler."""
+    logger, handler = logging.getLogger("ray"), signal.getsignal(signal.SIGTERM)
+    level = logger.level
+    # Ray has read this variable already, when it was imported.
+    one_machine = patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False)
+    if engines.IS_COMMAND:
         # Whatever the options, Ray would print a paragraph about each dead actor on stdout, amid the results.
         ray._private.worker.print_to_stdstream = lambda *_, **__: None
-        with _environment(_QUIET), warnings.catch_warnings(action="ignore"):
-            if address is None:
-                _start()
-            else:
-                _join(address)
-                _joined.add(address)
+    try:
+        with _environment(_QUIET), one_machine, warnings.catch_warnings(action="ignore"):
+            yield
+    finally:
+        if not engines.IS_COMMAND:
+            logger.setLevel(level)
+            if handler is not None and threading.current_thread() is threading.main_thread():
+                signal.signal(signal.SIGTERM, handler)
+
+
+def _init(address: str, **options: Any) -> None:
+    ray.init(address, logging_level=logging.CRITICAL, **options)
 
 
 def private_home() -> Path:
@@ -86,11 +114,23 @@ def private_home() -> Path:
         folder.rmdir()
         folder = Path(tempfile.mkdtemp("", "gossip-", "/tmp"))
     (folder / "ray_bootstrap_config.yaml").write_text("{}")
-    token = folder / ".ray" / "auth_token"  # Ray would announce one that it made itself
-    token.parent.mkdir(0o700)
-    token.touch(0o600)
-    token.write_text(secrets.token_hex(32))
     return folder
+
+
+def _authenticate() -> None:
+    """Ray reads its token and its mode once in the life of a process, so these variables must stay set.
+
+    A later session, the caller's own included, would otherwise start processes that reject this one.
+    """
+    if not (os.environ.get("RAY_AUTH_TOKEN") or os.environ.get("RAY_AUTH_TOKEN_PATH")):
+        usual = Path(os.path.expanduser("~/.ray/auth_token"))  # noqa: PTH111 (never raises)
+        if os.access(usual, os.R_OK):
+            os.environ["RAY_AUTH_TOKEN_PATH"] = str(usual)
+        else:
+            os.environ["RAY_AUTH_TOKEN"] = secrets.token_hex(32)
+    if ray._raylet.get_authentication_mode() != ray._raylet.AuthenticationMode.TOKEN:  # in older versions
+        os.environ.setdefault("RAY_AUTH_MODE", "token")
+        ray._raylet.Config.initialize("")
 
 
 def _start() -> None:
@@ -102,11 +142,14 @@ def _start() -> None:
         shutil.rmtree(home, ignore_errors=True)
 
     def start() -> None:
-        ray.init(address="local", include_dashboard=False, _temp_dir=str(home), **_SILENT)
+        # Under `uv run`, the hook would have every worker resolve the environment again.
+        _init("local", include_dashboard=False, _temp_dir=str(home), _skip_env_hook=True)
 
     # Actors inherit the private home, and must still find the user's packages and compiled kernels.
     caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")  # noqa: PTH111 (never raises)
-    with _environment({"HOME": str(home), "XDG_CACHE_HOME": caches, "PYTHONUSERBASE": site.getuserbase()}):
+    places = {"HOME": str(home), "XDG_CACHE_HOME": caches, "PYTHONUSERBASE": site.getuserbase()}
+    _authenticate()
+    with _environment(_NO_EVENTS | places):
         try:
             if threading.current_thread() is threading.main_thread():
                 start()
@@ -116,23 +159,17 @@ def _start() -> None:
             raise ClusterError(f"Ray did not start: {error}") from error
 
 
-def _join(address: str) -> None:
+def _join(address: str, source: str) -> None:
     try:
-        place = urlsplit(f"//{address}")
-        if not (place.hostname and place.port) or place.path:
-            raise ValueError
-    except ValueError:
-        raise InputError(
-            f"the address must be HOST:PORT, as `ray start --head` prints it, not {address!r}"
-        ) from None
-    try:
-        with socket.create_connection((place.hostname, place.port), timeout=5) as probe:
-            own = probe.getsockname()[0]  # or Ray would find it through a public resolver
-        _on_lasting_thread(lambda: ray.init(address, _node_ip_address=own, **_SILENT)).result(_JOIN_SECONDS)
+        route = route_to(services.canonicalize_bootstrap_address(address) if address == "auto" else address)
+        _on_lasting_thread(lambda: _init(route.head, _node_ip_address=route.own)).result(_JOIN_SECONDS)
+    except InputError as error:
+        raise InputError(f"{error}{source}") from None
     except Exception as error:
         cause = getattr(error, "strerror", None) or str(error).strip() or "no answer"
+        cause = "none is running on this machine" if "Could not find any running Ray" in cause else cause
         raise InputError(
-            f"cannot join a Ray cluster at {address}: {cause.rstrip('.')}. "
+            f"cannot join a Ray cluster at {address}{source}: {cause.rstrip('.')}. "
             "Check that `ray start --head` runs there, and that this machine is one of its nodes."
         ) from None
 

@@ -1,32 +1,33 @@
 """The trials of a comparison, each run whole inside one actor."""
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from queue import SimpleQueue
 from typing import Any
 
 from gossip.cluster.pool import RETRIES, ActorLost, ActorPool, gather
 from gossip.cluster.session import ray
-from gossip.core.comparison import Trial, local_trial
 from gossip.core.errors import ClusterError
-from gossip.core.result import Outcome, Result
-from gossip.core.study import Cell
+from gossip.core.result import Outcome
+from gossip.core.trials import Runner, Task, Worker
 from gossip.core.watch import Watcher, current_watcher, watching
 
 
 class TrialWorker:
     """Inside an actor: the problems, which are sent once."""
 
-    def __init__(self, job: Callable[..., Result], problems: list[dict[str, Any]]) -> None:
-        self.trial, self.stop, self.share = local_trial(job, problems), threading.Event(), 0.0
+    def __init__(self, runner: Runner, problems: list[dict[str, Any]]) -> None:
+        self.runner = replace(runner, problem=problems.__getitem__)
+        self.stop, self.share = threading.Event(), 0.0
 
-    def run(self, cell: Cell, seed: int) -> Outcome:
+    def run(self, tasks: list[Task]) -> list[list[Outcome]]:
         def report(share: float, _: str) -> None:
             self.share = share
 
         with watching(Watcher(report, self.stop, warn=False, alone=False, first=False)):
-            return self.trial(cell, seed)
+            return self.runner(tasks)
 
     def poll(self, stop: bool) -> float:
         if stop:
@@ -36,22 +37,22 @@ class TrialWorker:
 
 @contextmanager
 def remote_trials(
-    job: Callable[..., Result], problems: list[dict[str, Any]], size: int, address: str | None
-) -> Iterator[Trial]:
-    """A function that runs a trial on an idle actor, for `size` threads to call."""
+    runner: Runner, problems: list[dict[str, Any]], size: int, address: str | None
+) -> Iterator[Worker]:
+    """A Worker that passes its tasks to an idle actor, for `size` threads to call."""
     distinct = {id(value): value for problem in problems for value in problem.values()}
     pool = ActorPool(size, 3 * size * sum(map(_bytes, distinct.values())), address)
     idle: SimpleQueue[int] = SimpleQueue()
-    worker, loaded = (TrialWorker, job, ray.put(problems)), set()
+    worker, loaded = (TrialWorker, replace(runner, problem=[].__getitem__), ray.put(problems)), set()
     for place in range(size):
         idle.put(place)
 
-    def run_on(place: int, cell: Cell, seed: int) -> Outcome:
+    def run_on(place: int, tasks: list[Task]) -> list[list[Outcome]]:
         if place not in loaded:
             pool.load({place: worker})
             loaded.add(place)
         call, watcher = pool.actors[place].call.remote, current_watcher()
-        answer = call("run", cell, seed)
+        answer = call("run", tasks)
         while True:
             with suppress(ray.exceptions.GetTimeoutError):
                 return gather([answer], timeout=0.25)[0]
@@ -59,19 +60,18 @@ def remote_trials(
             if watcher.report:
                 watcher.report(share, "")
 
-    def trial(cell: Cell, seed: int) -> Outcome:
+    def trial(tasks: list[Task]) -> list[list[Outcome]]:
         place = idle.get()
         try:
             for _ in range(1 + RETRIES):
                 try:
-                    return run_on(place, cell, seed)
+                    return run_on(place, tasks)
                 except ActorLost as loss:
                     cause = loss
                     loaded.discard(place)
                     pool.replace([place])
-            raise ClusterError(
-                f"A trial of {cell.method} lost its actor {1 + RETRIES} times in a row: {cause}"
-            )
+            method = runner.cells[tasks[0].cells[0]].method
+            raise ClusterError(f"A trial of {method} lost its actor {1 + RETRIES} times in a row: {cause}")
         finally:
             idle.put(place)
 

@@ -1,87 +1,111 @@
-"""Several methods, several trials each, side by side."""
+"""Sharing a study's trials between workers."""
 
-from collections.abc import Callable
+from collections import Counter, deque
+from collections.abc import Callable, Container, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from dataclasses import fields
 from itertools import product
-from typing import Any
 
 from gossip.core.errors import ClusterError
-from gossip.core.result import Outcome, Result
+from gossip.core.result import Outcome
 from gossip.core.streams import stream_key
-from gossip.core.study import Cell
+from gossip.core.table import Trials
+from gossip.core.trials import Task, Worker
 from gossip.core.watch import Watcher, current_watcher, stop_on_interrupt, watching
 
-Trial = Callable[[Cell, int], Outcome]  # from a cell and a seed
 _BRIEF = 0.01  # seconds
 
 
-def local_trial(job: Callable[..., Result], problems: list[dict[str, Any]]) -> Trial:
-    def trial(cell: Cell, seed: int) -> Outcome:
-        result = job(**problems[cell.problem], method=cell.method, seed=seed)
-        return Outcome(**{each.name: getattr(result, each.name) for each in fields(Outcome)})
+def plan_tasks(
+    groups: Sequence[Sequence[int]], trials: int, seed: int, known: Container[tuple[int, int]], sweep: bool
+) -> list[Task]:
+    """A sweep goes cell by cell. Otherwise an interrupted comparison should have a word on every method."""
+    seeds = [int(stream_key(seed, f"trial {trial}")) >> 11 for trial in range(trials)]  # exact in JSON
+    tasks = (
+        Task(tuple(cell for cell in group if (cell, trial) not in known), trial, seeds[trial])
+        for group, trial in product(groups, range(trials))
+    )
+    return sorted((task for task in tasks if task.cells), key=lambda task: 0 if sweep else task.trial)
 
-    return trial
+
+class Tally:
+    """What is left of a study, for the line of progress. A sweep counts its cells."""
+
+    def __init__(self, tasks: Sequence[Task], cells: int, trials: int, sweep: bool) -> None:
+        self._left = Counter(cell for task in tasks for cell in task.cells)
+        self._runs = self._runs_at_start = self._left.total()
+        self._sweep, self._all = sweep, cells if sweep else cells * trials
+
+    def count(self, task: Task) -> None:
+        self._runs -= len(task.cells)
+        for cell in task.cells:
+            self._left[cell] -= 1
+            if not self._left[cell]:
+                del self._left[cell]
+
+    def report(self, under_way: float) -> tuple[float, str]:
+        """The share is of this sitting's work, so that the time left is right after resuming too."""
+        left, unit = (len(self._left), "cells") if self._sweep else (self._runs, "runs")
+        return 1 - (
+            self._runs - under_way
+        ) / self._runs_at_start, f"{self._all - left:,} of {self._all:,} {unit}"
 
 
 def run_trials(
-    trial: Trial, cells: list[Cell], trials: int, seed: int, workers: int, local: bool
-) -> tuple[list[list[Outcome]], ClusterError | None]:
-    """Each cell's outcomes, on `workers` threads, and the failure that cut them short if there was one."""
-    seeds = [int(stream_key(seed, f"trial {place}")) >> 11 for place in range(trials)]  # exact in JSON
-    # A sweep goes cell by cell. Otherwise an interrupted comparison should have a word on every method.
-    sweep = any(cell.label.settings for cell in cells)
-    order = sorted(product(range(len(cells)), range(trials)), key=lambda task: task[not sweep])
-    tasks = [(cells[cell], seeds[number]) for cell, number in order]
-    watcher, failures = current_watcher(), []
-    shares: dict[int, float] = {}  # of the tasks under way
+    worker: Worker,
+    at_once: int,
+    tasks: list[Task],
+    tally: Tally,
+    keep: Callable[[Trials], None],
+    threads: bool,
+) -> ClusterError | None:
+    """Hand out the tasks in batches and `keep` their outcomes. Returns any failure that cut them short.
 
-    def attempt(place: int) -> Outcome | None:
+    With `threads`, the worker computes in this process. Brief trials are mostly Python, so on threads they
+    would only wait for each other, and the waiting would count in their seconds. They go one at a time until
+    one turns out to be long.
+    """
+    watcher, waiting, failures = current_watcher(), deque(tasks), []
+    running: dict[Future[list[list[Outcome]]], list[Task]] = {}
+    shares: dict[Task, float] = {}  # by the first task of each batch that is under way
+
+    def attempt(batch: list[Task]) -> list[list[Outcome]]:
         def report(share: float, _: str) -> None:
-            shares[place] = share
+            shares[batch[0]] = share * len(batch[0].cells)
 
         try:
-            with watching(
-                Watcher(
-                    watcher.report and report,
-                    watcher.stop,
-                    warn=False,
-                    alone=workers == 1,
-                    first=order[place][1] == 0,
-                )
-            ):
-                return None if watcher.stop.is_set() else trial(*tasks[place])
+            with watching(Watcher(watcher.report and report, watcher.stop, warn=False, alone=at_once == 1)):
+                return [] if watcher.stop.is_set() else worker(batch)
         except ClusterError as failure:
             failures.append(failure)
             watcher.stop.set()
-            return None
+            return []
+        finally:
+            shares.pop(batch[0], None)
 
-    outcomes: list[Outcome | None] = [None] * len(tasks)
-    running: dict[Future[Outcome | None], int] = {}
-    # Brief local trials are mostly Python. Side by side they would only wait for each other, and the
-    # waiting would count in their seconds. So they go one at a time until one turns out to be long.
-    begun, at_once = 0, 1 if local else 2 * workers
-    with stop_on_interrupt(watcher.stop), ThreadPoolExecutor(workers) as pool:
+    singly = threads and at_once > 1
+    size, room = 1, 1 if singly else 2 * at_once
+    with stop_on_interrupt(watcher.stop), ThreadPoolExecutor(at_once) as pool:
         try:
-            while begun < len(tasks) or running:
-                while begun < len(tasks) and len(running) < at_once:
-                    running[pool.submit(attempt, begun)] = begun
-                    begun += 1
-                done, _ = wait(running, _BRIEF if at_once == 1 else 0.1, FIRST_COMPLETED)
-                at_once = at_once if done else 2 * workers
+            while running or (waiting and not watcher.stop.is_set()):
+                while waiting and len(running) < room and not watcher.stop.is_set():
+                    batch = [waiting.popleft() for _ in range(min(size, 1 + len(waiting) // (2 * room)))]
+                    running[pool.submit(attempt, batch)] = batch
+                done, _ = wait(running, _BRIEF if room == 1 else 0.1, FIRST_COMPLETED)
+                room = room if done else 2 * at_once
+                ended: Trials = {}
                 for future in done:
-                    place = running.pop(future)
-                    outcomes[place] = future.result()
-                    shares.pop(place, None)
+                    batch, outcomes = running.pop(future), future.result()
+                    waiting.extendleft(reversed(batch[len(outcomes) :]))
+                    size = 1 if singly else max(1, 2 * len(outcomes) - (len(outcomes) < len(batch)))
+                    for task, found in zip(batch, outcomes, strict=False):
+                        ended |= {
+                            (cell, task.trial): each for cell, each in zip(task.cells, found, strict=True)
+                        }
+                        tally.count(task)
+                keep(ended)
                 if watcher.report:
-                    ended = begun - len(running)
-                    share = (ended + sum(shares.copy().values())) / len(tasks)
-                    each, unit = (trials, "cells") if sweep else (1, "runs")
-                    watcher.report(share, f"{ended // each} of {len(tasks) // each} {unit}")
+                    watcher.report(*tally.report(sum(shares.copy().values())))
         except BaseException:
             watcher.stop.set()
             raise
-    groups: list[list[Outcome]] = [[] for _ in cells]
-    for (cell, _), outcome in zip(order, outcomes, strict=True):
-        groups[cell] += [outcome] if outcome else []
-    return groups, next(iter(failures), None)
+    return next(iter(failures), None)

@@ -6,6 +6,7 @@ from gossip.core.errors import InputError, unknown
 from gossip.core.specs import Count
 
 Workers = int | Literal["each"] | None
+IS_COMMAND = False  # the `gossip` command has its process to itself, and may change how Ray behaves there
 
 
 def checked_workers(engine: str, workers: Any, address: str | None) -> Workers:

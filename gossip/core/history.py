@@ -1,6 +1,6 @@
 """The solution along the way."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
@@ -82,6 +82,17 @@ class Recorder:
             for place in range(self._count):
                 self._x[place] = self._x[2 * place]
             self._widen(2 * self.every)
+
+    def snapshot(self) -> Mapping[str, Any]:
+        return {"records": self._x[: self._count], "record_every": self.every, "most_records": self._most}
+
+    def restore(self, snapshot: Mapping[str, Any]) -> None:
+        self._x, self.every, self._most = (
+            snapshot["records"].copy(),
+            snapshot["record_every"],
+            snapshot["most_records"],
+        )
+        self._count = len(self._x)
 
     def _make_room(self) -> None:
         if self._count == len(self._x):

@@ -110,6 +110,8 @@ def prefetch(typing: Any, row: Any, column: Any) -> Any:
 def prefetch_row(array: Any, index: int, length: int) -> None:
     row = row_of(array, index, length)
     prefetch(row, 0)
+    for line in range(1, min(4, (length + 6) // 8)):  # beyond these, the processor guesses the rest
+        prefetch(row, 8 * line)
     if length > 1:
         prefetch(row, length - 1)
 
@@ -130,11 +132,17 @@ def call_back(typing: Any, address: Any, pointers: Any, integers: Any) -> Any:
 
 @intrinsic
 def constant_at(typing: Any, table: Any, index: Any) -> Any:
-    """An entry of a table that no kernel changes, so that the look-up can be moved out of a loop."""
+    """An entry of a table that no kernel changes, so that the look-up can be moved out of a loop.
+
+    The index counts through all the axes. The entries are evenly spaced, though perhaps not contiguous.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        entry = builder.load(builder.gep(data, [arguments[1]]))
+        array, place = context.make_array(signature.args[0])(context, builder, arguments[0]), arguments[1]
+        if table.layout != "C":
+            spacing = builder.extract_value(array.strides, table.ndim - 1)
+            place = builder.mul(place, builder.sdiv(spacing, spacing.type(table.dtype.bitwidth // 8)))
+        entry = builder.load(builder.gep(array.data, [place]))
         entry.set_metadata("invariant.load", builder.module.add_metadata([]))
         return entry
 

@@ -1,80 +1,35 @@
-"""The run loop: stopping, tracing, progress and Ctrl-C for every job."""
+"""The run loop: stopping, tracing, checkpoints, progress and Ctrl-C for every job."""
 
-import math
 import warnings
-from abc import ABC, abstractmethod
-from bisect import bisect_left
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gossip.core.checks import Check, Reading, expected_steps, verdict
 from gossip.core.errors import ClusterError, ConvergenceWarning
 from gossip.core.history import Recorder
 from gossip.core.progress import progress_line
-from gossip.core.result import ClusterUse, Outcome, Result, Status, Trace, labels_of
-from gossip.core.watch import Watcher, current_watcher, stop_on_interrupt
+from gossip.core.result import Outcome, Result, Status, Trace, labels_of
+from gossip.core.stepper import Rollback, Snapshot, Stepper
+from gossip.core.watch import current_watcher, stop_on_interrupt
 
-_DIVERGED = 1e8  # times the initial error
 _SLICE_SECONDS = 0.25
 
 
-class Reading(NamedTuple):
-    error: float
-    at_floor: bool = False  # further steps will not lower the error
+class Store(Protocol):
+    """Where a run keeps its checkpoints, and at last its result."""
 
+    def checkpoint_is_due(self) -> bool: ...
 
-class Stepper(ABC):
-    """A method at work on one problem."""
+    def keep_checkpoint(self, snapshot: Snapshot) -> None: ...
 
-    epoch: int
-    """A number of steps that costs a good deal more than one measurement."""
+    def last_checkpoint(self) -> Snapshot | None: ...
 
-    @abstractmethod
-    def advance(self, first: int, count: int) -> None:
-        """Take steps `first` to `first + count - 1`."""
-
-    @abstractmethod
-    def measure(self, steps: int, tol: float) -> Reading:
-        """The error now that `steps` steps have been taken."""
-
-    @abstractmethod
-    def advice(self, status: Status) -> str:
-        """The likely cause of this ending, and what to try."""
-
-    def stride(self, steps: int, error: float, tol: float, max_steps: int) -> int:
-        """Steps to the next check."""
-        return _stride(steps, error, tol, max_steps, self.epoch)
-
-    def engaged(self) -> AbstractContextManager[object]:
-        """Holds threads or actors for the length of the run. The solution is at hand once it has ended."""
-        return nullcontext()
-
-    def passes(self) -> float | None:
-        """How often the data has been read so far, where that is counted."""
-        return None
-
-    def use(self) -> ClusterUse | None:
-        return None
-
-
-class Rollback(Exception):
-    """The stepper cannot go on, and has gone back to where it was after `steps` steps."""
-
-    def __init__(self, steps: int, cause: str) -> None:
-        super().__init__(cause)
-        self.steps = steps
-
-
-class _Check(NamedTuple):
-    steps: int
-    seconds: float
-    error: float
-    passes: float | None
+    def publish(self, run: Result) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -87,6 +42,82 @@ class Run:
     max_steps: int
     record: int | bool | None = None
     read: Callable[[int], NDArray[Any]] | None = None  # x after so many steps, for the recording
+    store: Store | None = None
+
+
+class _Course:
+    """How far one run has come."""
+
+    def __init__(self, stepper: Stepper, asked: Run, recorder: Recorder | None = None) -> None:
+        self.stepper, self.asked, self.recorder = stepper, asked, recorder
+        self.steps, self.next_check, self.seconds = 0, 0, 0.0
+        self.checks: list[Check] = []
+        self.status: Status | None = None
+
+    def measure(self) -> Reading:
+        before = perf_counter()
+        reading = self.stepper.measure(self.steps, self.asked.tol)
+        self.seconds += perf_counter() - before
+        self.checks.append(Check(self.steps, self.seconds, reading.error, self.stepper.passes()))
+        return reading
+
+    def check(self) -> None:
+        reading, tol, max_steps = self.measure(), self.asked.tol, self.asked.max_steps
+        self.status = verdict(reading, self.steps, tol, max_steps)
+        if self.status:
+            self.stepper.retire()
+        else:
+            stride = self.stepper.stride(self.steps, reading.error, tol, max_steps)
+            self.next_check = min(max_steps, self.steps + stride)
+
+    def interrupt(self) -> None:
+        """This check is out of turn, so it decides nothing: an unbroken run would not have made it."""
+        self.status = "interrupted"
+        if not self.checks or self.checks[-1].steps < self.steps:
+            self.measure()
+
+    def snapshot(self) -> Snapshot:
+        own = dict(steps=self.steps, next_check=self.next_check, seconds=self.seconds)
+        trace = {f"trace_{name}": each for name, each in self._trace()._asdict().items()}
+        return {
+            **own,
+            **trace,
+            **self.stepper.snapshot(),
+            **(self.recorder.snapshot() if self.recorder else {}),
+        }
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.stepper.restore(snapshot)
+        self.steps, self.next_check, self.seconds = (
+            snapshot[name] for name in ("steps", "next_check", "seconds")
+        )
+        trace = zip(*(snapshot[f"trace_{name}"].tolist() for name in Trace._fields), strict=True)
+        self.checks = [Check(steps, seconds, error, None) for steps, seconds, error in trace]
+        if self.recorder:
+            self.recorder.restore(snapshot)
+
+    def _trace(self) -> Trace:
+        steps, seconds, error, _ = zip(*self.checks, strict=True)
+        return Trace(np.array(steps), np.array(seconds), np.array(error))
+
+    def outcome(self, message: str = "") -> Outcome:
+        method, status, last = self.asked.method, self.status, self.checks[-1]
+        assert status
+        if not (message or status == "converged" or (status == "max_steps" and self.asked.tol == 0)):
+            ending = {"max_steps": "reached its step limit", "interrupted": "was interrupted"}.get(
+                status, status
+            )
+            message = f"{method} {ending} after {last.steps:,} steps, at error {last.error:.2e}. "
+            message += self.stepper.advice(status)
+        return Outcome(
+            method=method,
+            status=status,
+            seed=self.asked.seed,
+            message=message.strip(),
+            trace=self._trace(),
+            trace_passes=None if last.passes is None else np.array([each.passes for each in self.checks]),
+            **last._asdict(),
+        )
 
 
 def run(stepper: Stepper, asked: Run, recorder: Recorder | None = None) -> Outcome:
@@ -95,28 +126,27 @@ def run(stepper: Stepper, asked: Run, recorder: Recorder | None = None) -> Outco
     Raises:
         ClusterError: Its `result` is the Outcome at the stepper's last good state.
     """
-    method, seed, tol, watcher = asked.method, asked.seed, asked.tol, current_watcher()
-    checks: list[_Check] = []
+    course = _Course(stepper, asked, recorder)
+    if asked.store and (snapshot := asked.store.last_checkpoint()):
+        course.restore(snapshot)
     try:
-        with stepper.engaged(), stop_on_interrupt(watcher.stop):
-            status = _iterate(stepper, asked, checks, recorder, watcher)
+        with stepper.engaged():
+            _iterate([course])
     except Rollback as failure:
-        checks = [check for check in checks if check.steps < failure.steps]
-        seconds = checks[-1].seconds if checks else 0.0
-        checks.append(
-            _Check(failure.steps, seconds, stepper.measure(failure.steps, tol).error, stepper.passes())
-        )
+        course.checks = [check for check in course.checks if check.steps < failure.steps]
+        course.steps, course.seconds = failure.steps, course.checks[-1].seconds if course.checks else 0.0
+        course.interrupt()
         error = ClusterError(f"{failure} The last good state is that after {failure.steps:,} steps.")
-        error.result = _outcome(method, "interrupted", seed, str(error), checks)
+        error.result = course.outcome(str(error))
         raise error from failure
+    return course.outcome()
 
-    message, (steps, _, last, _) = "", checks[-1]
-    if status != "converged" and not (status == "max_steps" and tol == 0):
-        ending = {"max_steps": "reached its step limit", "interrupted": "was interrupted"}.get(status, status)
-        message = (
-            f"{method} {ending} after {steps:,} steps, at error {last:.2e}. {stepper.advice(status)}".strip()
-        )
-    return _outcome(method, status, seed, message, checks)
+
+def run_side_by_side(runs: Sequence[tuple[Stepper, Run]]) -> list[Outcome]:
+    """Take several runs through the same steps together. They share the time of those steps equally."""
+    courses = [_Course(*each) for each in runs]
+    _iterate(courses)
+    return [course.outcome() for course in courses]
 
 
 def run_job(stepper: Stepper, result: Callable[[Outcome], Result], asked: Run) -> Result:
@@ -127,10 +157,12 @@ def run_job(stepper: Stepper, result: Callable[[Outcome], Result], asked: Run) -
 
     def finished(outcome: Outcome) -> Result:
         made = result(outcome)
-        if recorder is None:
-            return made
-        history = recorder.history(made.steps, made.x, labels_of(made))
-        return replace(made, history=history, inputs={**made.inputs, "record": asked.record})
+        if recorder:
+            history = recorder.history(made.steps, made.x, labels_of(made))
+            made = replace(made, history=history, inputs={**made.inputs, "record": asked.record})
+        if asked.store:
+            asked.store.publish(made)
+        return made
 
     try:
         with progress_line():
@@ -138,82 +170,45 @@ def run_job(stepper: Stepper, result: Callable[[Outcome], Result], asked: Run) -
     except ClusterError as error:
         error.result = error.result and finished(error.result)
         raise
+    made = finished(outcome)
     if outcome.message and current_watcher().warn:
         warnings.warn(outcome.message, ConvergenceWarning, stacklevel=3)
-    return finished(outcome)
+    return made
 
 
-def _iterate(
-    stepper: Stepper, asked: Run, checks: list[_Check], recorder: Recorder | None, watcher: Watcher
-) -> Status:
-    tol, max_steps = asked.tol, asked.max_steps
-    steps, slice_steps, started = 0, 16, perf_counter()
-    while True:
-        reading = stepper.measure(steps, tol)
-        checks.append(_Check(steps, perf_counter() - started, reading.error, stepper.passes()))
-        if status := _verdict(reading, steps, tol, max_steps, watcher.stop.is_set()):
-            return status
-        # Checks depend on steps and errors alone, so the clock cannot change a result. Between two
-        # checks the work is cut into slices by the clock, to answer Ctrl-C and to report progress.
-        target = min(max_steps, steps + stepper.stride(steps, reading.error, tol, max_steps))
-        while steps < target and not watcher.stop.is_set():
+def _iterate(live: list[_Course]) -> None:
+    """The work between two checks is cut into slices by the clock, to answer Ctrl-C and to show progress."""
+    watcher, slice_steps = current_watcher(), 16
+    steps, recorder, store = live[0].steps, live[0].recorder, live[0].asked.store
+    with stop_on_interrupt(watcher.stop):
+        while True:
+            for course in live:
+                if steps == course.next_check:
+                    course.check()
+            if not (live := [course for course in live if not course.status]):
+                return
+            stopped = watcher.stop.is_set()
+            if store and (stopped or store.checkpoint_is_due()):
+                store.keep_checkpoint(live[0].snapshot())
+            if stopped:
+                for course in live:
+                    course.interrupt()
+                return
+            until = min([course.next_check for course in live])
             count, before = (
-                min(slice_steps, target - steps, recorder.due - steps if recorder else target),
+                min(slice_steps, (min(until, recorder.due) if recorder else until) - steps),
                 perf_counter(),
             )
-            stepper.advance(steps, count)
-            steps += count
-            took = perf_counter() - before
+            for course in live:
+                course.stepper.advance(steps, count)
+            steps, took = steps + count, perf_counter() - before
+            for course in live:
+                course.steps, course.seconds = steps, course.seconds + took / len(live)
             if count == slice_steps or took > _SLICE_SECONDS:
                 slice_steps = max(1, int(count * min(8, _SLICE_SECONDS / (took + 1e-9))))
             if recorder and steps == recorder.due:
                 recorder.keep()
-                started += perf_counter() - before - took  # recording does not count
             if watcher.report:
-                share = steps / max(steps, _expected_steps(checks, tol, max_steps))
-                watcher.report(share, f"{steps:,} steps, error {reading.error:.1e}")
-
-
-def _outcome(method: str, status: Status, seed: int, message: str, checks: list[_Check]) -> Outcome:
-    *columns, passes = map(np.array, zip(*checks, strict=True))
-    traces: dict[str, Any] = dict(
-        trace=Trace(*columns), trace_passes=None if checks[-1].passes is None else passes
-    )
-    return Outcome(method=method, status=status, seed=seed, message=message, **traces, **checks[-1]._asdict())
-
-
-def _verdict(reading: Reading, steps: int, tol: float, max_steps: int, stopped: bool) -> Status | None:
-    error, finished = reading.error, steps >= max_steps
-    if not math.isfinite(error) or (error > _DIVERGED and (tol > 0 or finished)):
-        return "diverged"
-    if error <= tol and (tol > 0 or steps == 0):
-        return "converged"
-    if reading.at_floor and tol > 0:
-        return "stalled"
-    if finished:
-        return "max_steps"
-    return "interrupted" if stopped else None
-
-
-def _stride(steps: int, error: float, tol: float, max_steps: int, epoch: int) -> int:
-    """About 1/32 of the whole run, narrowing to 1/256 as `tol` comes near."""
-    longest = max(max_steps // 64, epoch)
-    if tol == 0:
-        return longest
-    share = 1 / 16
-    if error < 1:
-        left = math.log(tol) / math.log(error) - 1  # in units of the steps so far
-        share = min(max(min(left / 2, (1 + left) / 32), 2**-8), 1 / 2)
-    # A power of two, so that the last bits of the error, which differ between engines, move no check.
-    shift = round(-math.log2(share))
-    return max(1, min(longest, max(steps >> shift, epoch >> max(0, shift - 4))))
-
-
-def _expected_steps(checks: list[_Check], tol: float, max_steps: int) -> float:
-    """Where the slope over the second half of the run meets `tol`."""
-    now = checks[-1]
-    then = checks[bisect_left(checks, (now.steps // 2,))]
-    if not 0 < tol < now.error < then.error:
-        return max_steps
-    slope = math.log(then.error / now.error) / (now.steps - then.steps)
-    return min(max_steps, now.steps + math.log(now.error / tol) / max(slope, 1e-300))
+                checks, asked = live[0].checks, live[0].asked
+                share = steps / max(steps, expected_steps(checks, asked.tol, asked.max_steps))
+                watcher.report(share, f"{steps:,} steps, error {checks[-1].error:.1e}")

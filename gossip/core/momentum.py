@@ -18,6 +18,7 @@ from gossip.core.specs import Interval
 BETA = Interval(0, 0.99999, "[]")
 _DIGIT = 10  # bits
 _BASE = 2**_DIGIT
+_SHORTEST = 128
 _NEGLIGIBLE = 1e-25  # far below rounding, and far above the subnormal numbers, which are slow
 
 
@@ -25,10 +26,11 @@ def powers_of(beta: float, usual_gap: float) -> NDArray[np.float64]:
     """1, beta, beta^2, ... while they matter, for coordinates that are touched every `usual_gap` steps.
 
     `decay` is fast when nearly all gaps fall inside the table, or nearly all beyond it. So a short
-    `usual_gap` gets a table padded with zeros.
+    `usual_gap` gets a table padded with zeros. All betas up to 0.63 get tables of one length, so that
+    they can run side by side.
     """
     count = math.ceil(math.log(_NEGLIGIBLE, beta)) if beta else 1
-    padding = int(8 * usual_gap) if usual_gap < 1000 else 0
+    padding = max(0, _SHORTEST - count) + (int(8 * usual_gap) if usual_gap < 1000 else 0)
     return np.append(beta ** np.arange(count), np.zeros(padding))
 
 

@@ -61,6 +61,7 @@ class Outcome:
         objective: In `fit`, the objective at the answer; with several classes, its mean over them.
         passes: In `fit`, the rows read over the rows in the data, set-up and checks included.
         trace_passes: The same at each check of the trace.
+        lanes: In a comparison, how many runs went side by side. `seconds` is then this one's share.
     """
 
     method: str
@@ -75,6 +76,7 @@ class Outcome:
     messages: int | None = None
     passes: float | None = None
     trace_passes: NDArray[np.float64] | None = field(default=None, repr=False)
+    lanes: int | None = None
 
     @property
     def converged(self) -> bool:

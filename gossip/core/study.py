@@ -1,8 +1,9 @@
 """What a comparison is to run: its problems, and a cell for each method and setting."""
 
 import inspect
+import zlib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from gossip.core.errors import InputError, listed, unknown
@@ -12,7 +13,7 @@ from gossip.core.sweep import Settings, Value, combinations, filled, placeholder
 from gossip.core.table import Label
 from gossip.core.watch import Watcher, watching
 
-_NOT_SWEPT = {"method", "seed", "record", "engine", "workers", "address"}
+_NOT_SWEPT = {"method", "seed", "record", "engine", "workers", "address", "out"}
 _COLUMNS = {"trial", "converged", *(each.name for each in fields(Outcome))}
 
 
@@ -27,13 +28,21 @@ class Study:
     """Attributes:
     inputs: The job's arguments, converted where all the problems share them.
     problems: Those of each combination of the swept names, apart from the ones that only methods use.
+    network: Builds a network that varies from its spec. The study holds only the specs, to save memory.
+    digest: Of those networks.
     """
 
     job: str
     inputs: dict[str, Any]
-    problems: list[dict[str, Any]]
-    cells: list[Cell]
-    sources: list[str]
+    network: Callable[[Any], Any] | None
+    problems: list[dict[str, Any]] = field(default_factory=list)
+    cells: list[Cell] = field(default_factory=list)
+    sources: list[str] = field(default_factory=list)
+    digest: int = 0
+
+    def problem(self, number: int) -> dict[str, Any]:
+        problem = self.problems[number]
+        return problem | {"net": self.network(problem["net"])} if self.network else problem
 
 
 def bound(job: Callable[..., Result], problem: tuple[Any, ...], options: dict[str, Any]) -> dict[str, Any]:
@@ -58,6 +67,7 @@ def dry_run(
     over: Mapping[str, list[Value]],
     seed: int,
     redraw: bool,
+    network: Callable[[Any], Any],
 ) -> Study:
     """Run every cell for no steps, which refuses bad input early, converts it once and compiles."""
     if not methods:
@@ -71,17 +81,33 @@ def dry_run(
         name for name, each in inspect.signature(job).parameters.items() if each.default is each.empty
     }
     inputs = {name: value for name, value in given.items() if value is not None or name in required}
-    study = Study("", inputs, [], [], [])
+    study = Study("", inputs, network if "net" in varying and not redraw else None)
+    loose = varying | {"max_steps"} | ({"net", "values"} if redraw or "net" in varying else set())
     with watching(Watcher(warn=False)):
         for settings in combinations(over, shared):
             problem = {name: filled(value, settings) for name, value in study.inputs.items()}
-            study.problems.append(problem | {name: settings[name] for name in arguments})
+            study.problems.append(problem := problem | {name: settings[name] for name in arguments})
             for method in methods:
                 for own in combinations(over, placeholders(method) - shared):
-                    _add_cell(study, job, method, {**settings, **own}, seed, redraw)
-            if "net" not in varying:  # values by label take the order of their own network
-                study.inputs |= {name: study.problems[-1][name] for name in study.inputs.keys() - varying}
+                    found = _add_cell(study, job, method, {**settings, **own}, seed, redraw)
+                    converted = {name: found[name] for name in study.inputs.keys() - loose}
+                    if "values" in loose & problem.keys():
+                        converted["values"] = _portable(problem["values"], found)
+                    problem |= converted
+                    study.inputs |= converted
+            if "net" in varying:
+                for array in (found["net"].edges, found["net"].weights):
+                    study.digest = zlib.crc32(b"" if array is None else array.tobytes(), study.digest)
+    if "max_steps" in inputs.keys() - varying:
+        study.inputs["max_steps"] = study.problems[0]["max_steps"]
     return study
+
+
+def _portable(given: Any, found: Mapping[str, Any]) -> Any:
+    """Values in a plain form that suits other networks too: by label, if that is how they were given."""
+    if isinstance(given, Mapping) or hasattr(given, "iloc"):
+        return dict(zip(found["net"].labels, found["values"].tolist(), strict=True))
+    return found["values"]
 
 
 def _check_names(over: Iterable[str], used: set[str]) -> None:
@@ -98,19 +124,20 @@ def _check_names(over: Iterable[str], used: set[str]) -> None:
 
 def _add_cell(
     study: Study, job: Callable[..., Result], typed: str | Method, settings: Settings, seed: int, redraw: bool
-) -> None:
+) -> Mapping[str, Any]:
+    """Returns the job's inputs as it converted them."""
     problem, method = study.problems[-1], filled(typed, settings)
     try:
-        result = job(**problem | {"method": method, "seed": seed, "max_steps": 0})
+        result = job(**study.problem(-1) | {"method": method, "seed": seed, "max_steps": 0})
         if "max_steps" in problem:
             problem["max_steps"] = checked(problem["max_steps"], "max_steps", Count())
     except InputError as error:
         where = listed(f"{name}={spelled(value)}" for name, value in settings.items())
         raise InputError(f"with {where}: {error}") if where else error from None
-    problem |= {name: result.inputs[name] for name in problem.keys() - {"max_steps", *["net"] * redraw}}
     nodes = result.inputs["net"].n_nodes if settings and "net" in result.inputs else None
     label = Label(str(typed), dict(settings) or None, nodes, len(study.problems) - 1)
     # What a method takes from its network must wait until that has been drawn.
     study.cells.append(Cell(len(study.problems) - 1, method if redraw else result.inputs["method"], label))
     study.job = result.job
     study.sources += [result.source] if result.source and result.source not in study.sources else []
+    return result.inputs

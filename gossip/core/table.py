@@ -10,12 +10,25 @@ from numpy.typing import NDArray
 
 from gossip.core.errors import InputError
 from gossip.core.exponents import exponents
-from gossip.core.result import Outcome
+from gossip.core.result import Outcome, Result
 from gossip.core.specs import spelled
 from graphs.display import html_table
 from graphs.network import counted
 
-_SCALARS = ("seed", "status", "converged", "steps", "seconds", "error", "messages", "objective", "passes")
+_SCALARS = (
+    "seed",
+    "status",
+    "converged",
+    "steps",
+    "seconds",
+    "error",
+    "messages",
+    "objective",
+    "passes",
+    "lanes",
+)
+_SHARED = "* A share of the time of methods that ran side by side. --no-lanes (lanes=False) times each alone."
+Trials = dict[tuple[int, int], Outcome]  # by the numbers of the cell and of the trial
 
 
 class Curve(NamedTuple):
@@ -66,6 +79,11 @@ class Row:
     nodes: int | None = field(default=None, repr=False)
     problem: int | None = field(default=None, repr=False)
     trials: tuple[Outcome, ...] = field(repr=False)
+
+    @property
+    def in_lanes(self) -> bool:
+        """Whether `seconds` is a share of the time of several methods."""
+        return any(trial.lanes for trial in self.trials)
 
     def curve(self, against: Literal["steps", "seconds", "passes"] = "steps") -> Curve:
         """The mean error and its range, for as long as every trial was running or had no error left."""
@@ -155,12 +173,14 @@ class Table:
             for each in (exponents(self.rows) if "over" in self.inputs else ())
         ]
         header = ["steps grow like nodes^k", "k", "95% interval"]
-        return aligned(self._lines()) + f"\n\n{aligned([header, *growth])}" * bool(growth)
+        note = f"\n{_SHARED}" * any(row.in_lanes for row in self.rows)
+        return aligned(self._lines()) + note + f"\n\n{aligned([header, *growth])}" * bool(growth)
 
     def _repr_html_(self) -> str:
         header, *rows = self._lines() or [[]]
         return html_table(
-            f"{self.job}: medians of {counted(self.inputs['trials'], 'trial')}, seed {self.seed}",
+            f"{self.job}: medians of {counted(self.inputs['trials'], 'trial')}, seed {self.seed}"
+            + f". {_SHARED}" * any(row.in_lanes for row in self.rows),
             rows,
             header,
         )
@@ -173,7 +193,7 @@ class Table:
             if swept:
                 steps = [trial.steps for trial in row.trials]
                 cells["range"] = f"{min(steps):,} to {max(steps):,}"
-            cells["seconds"] = f"{row.seconds:.4f}"
+            cells["seconds"] = f"{'*' * row.in_lanes}{row.seconds:.4f}"
             speedups = {"speedup": row.speedup}
             if row.passes is not None:
                 cells["passes"] = f"{row.passes:,.1f}"
@@ -235,3 +255,23 @@ def summarise(groups: Sequence[Sequence[Outcome]], labels: Sequence[Label] | Non
         else row
         for row, first in zip(rows, _baselines(rows), strict=True)
     )
+
+
+def tabulate(
+    trials: Trials, labels: Sequence[Label], job: str, inputs: Mapping[str, Any], source: str | None
+) -> Table:
+    """A trial that was interrupted stands in its row only if none has ended."""
+    groups: list[list[Outcome]] = [[] for _ in labels]
+    for cell, trial in sorted(trials):
+        groups[cell].append(trials[cell, trial])
+    whole = [[each for each in group if each.status != "interrupted"] for group in groups]
+    begun = [cell for cell, group in enumerate(groups) if group]
+    rows = summarise([whole[cell] or groups[cell] for cell in begun], [labels[cell] for cell in begun])
+    interrupted = any(len(ended) < inputs["trials"] for ended in whole)
+    return Table(
+        rows=rows, seed=inputs["seed"], interrupted=interrupted, job=job, inputs=inputs, source=source
+    )
+
+
+def is_interrupted(run: Result | Table) -> bool:
+    return run.interrupted if isinstance(run, Table) else run.status == "interrupted"

@@ -1,11 +1,13 @@
 """How a caller follows and stops the runs inside a block, without an argument on every job."""
 
+import math
 import signal
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from time import monotonic
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,8 @@ class Watcher:
     first: bool = True  # False for a method's later trials, which need not repeat its notices
 
 
+_SECOND_PRESS = 3.0  # seconds
+_last_press = -math.inf
 _current: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
 
@@ -40,7 +44,10 @@ def watching(watcher: Watcher) -> Iterator[None]:
 
 @contextmanager
 def stop_on_interrupt(stop: threading.Event) -> Iterator[None]:
-    """Let the first Ctrl-C set `stop`, so that a run ends between steps. A second one raises as usual."""
+    """Let the first Ctrl-C set `stop`, so that a run ends between steps. A second one raises as usual.
+
+    So does one that comes soon after a press in an earlier run, or no loop over runs could be stopped.
+    """
     in_main_thread = threading.current_thread() is threading.main_thread()
     wanted = in_main_thread and current_watcher().resumable
     if not wanted or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
@@ -48,8 +55,12 @@ def stop_on_interrupt(stop: threading.Event) -> Iterator[None]:
         return
 
     def handle(*_: object) -> None:
+        global _last_press
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        before, _last_press = _last_press, monotonic()
         stop.set()
+        if _last_press - before < _SECOND_PRESS:
+            raise KeyboardInterrupt
 
     signal.signal(signal.SIGINT, handle)
     try:

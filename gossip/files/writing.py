@@ -4,10 +4,10 @@ import csv
 import os
 import secrets
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from gossip.core.errors import InputError
 from gossip.files.faults import fault
@@ -58,6 +58,19 @@ def replacing(path: Path) -> Iterator[Path]:
             draft.replace(path.resolve())
         finally:
             draft.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, write: Callable[[BinaryIO], object]) -> None:
+    """Even after a power cut the file is the old one or the new one. Only one process may write it."""
+    draft = path.with_name(f"{path.name}.draft")
+    try:
+        with draft.open("wb") as file:
+            write(file)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def as_text(label: object) -> str:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gossip.core.loop import Reading, Stepper
+from gossip.core.checks import Reading
 from gossip.core.result import Status
+from gossip.core.stepper import Stepper
 from gossip.core.streams import stream_key
 from gossip.linear.methods import Projection
 from gossip.linear.system import System, Vector, norm

@@ -6,9 +6,10 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
-from gossip.core.loop import Reading, Stepper
+from gossip.core.checks import Reading
 from gossip.core.result import Status
 from gossip.core.specs import Method
+from gossip.core.stepper import Stepper
 from gossip.sgd.losses import Floats
 
 Measure = Callable[[Floats, int, float], float]  # the error, from the answer, the steps and the tolerance

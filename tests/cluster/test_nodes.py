@@ -1,5 +1,6 @@
 """The Ray engine against the local one, on real actors."""
 
+import itertools
 import threading
 
 import numpy as np
@@ -176,3 +177,21 @@ def test_one_from_a_notebook_cell_runs_in_python_on_actors_and_in_their_trials()
 def test_an_exception_on_an_actor_points_at_the_users_line():
     with pytest.raises(gossip.InputError, match=r"(?s)step 777.*line \d+: ValueError"):
         gossip.average("cycle:30", None, gossip.pairwise(raises), engine="ray", workers=2)
+
+
+def test_a_checkpoint_passes_between_the_engines_and_lanes_run_on_actors(tmp_path):
+    def stopped(run):
+        watcher = Watcher(lambda *_: next(reports) % 12 or watcher.stop.set(), warn=False)
+        with watching(watcher):
+            assert run().status == "interrupted"
+
+    reports, options = itertools.count(1), dict(method="push-sum", faults="loss=0.2", seed=0)
+    stopped(lambda: gossip.average("grid:5x5", **options, out=tmp_path))
+    stopped(lambda: gossip.resume(tmp_path, engine="ray", workers=2))
+    assert (gossip.resume(tmp_path).x == gossip.average("grid:5x5", **options).x).all()
+    sweep = dict(methods="mprg:beta={b}", over={"b": "0.1:0.4:0.1", "n": [5, 6]}, seed=0, workers=2)
+    here, there = (
+        gossip.compare(gossip.average, "cycle:{n}", **sweep, engine=each) for each in ("local", "ray")
+    )
+    assert there.to_pandas().drop(columns="seconds").equals(here.to_pandas().drop(columns="seconds"))
+    assert set(there.to_pandas()["lanes"]) == {4}

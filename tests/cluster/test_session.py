@@ -10,6 +10,8 @@ import subprocess
 import sys
 import uuid
 from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
 
 import psutil
 import pytest
@@ -21,10 +23,23 @@ from gossip.cluster.session import _QUIET, private_home
 GOSSIP = [sys.executable, "-m", "gossip", "average", "--engine", "ray", "--seed", "0", "--json"]
 
 
+OLDEST = Path(sys.prefix, "oldest-ray")  # scripts/environment.py puts it there
+both_ends = pytest.mark.parametrize("env", ["installed", "oldest"], indirect=True)
+
+
 @pytest.fixture
-def env():
+def env(request):
     """An environment with a mark, by which the descendants of a command are found. None may outlive it."""
     env = os.environ | {"GOSSIP_TEST_MARK": str(uuid.uuid4()), "SPT_NOENV": "1"}
+    for name in [
+        name for name in env if name.startswith("RAY_AUTH")
+    ]:  # from any Ray that other tests started
+        del env[name]
+    if getattr(request, "param", None) == "oldest":
+        if not OLDEST.exists():
+            assert not os.environ.get("CI"), f"{OLDEST} is missing"
+            pytest.skip("the oldest supported Ray is not installed; scripts/test does that")
+        env["PYTHONPATH"] = str(OLDEST)
     yield env
     assert not psutil.wait_procs(marked(env), timeout=10)[1] or not marked(env)
 
@@ -40,7 +55,7 @@ def marked(env):
 
 # With only loopback, any attempt on another address finds no route, and the kernel counts those.
 SEALED = """
-import json, socket, sys
+import json, logging, os, signal
 from pathlib import Path
 import ray  # a caller may have imported it already
 import psutil, gossip, graphs
@@ -54,11 +69,21 @@ def attempts():
 def actors():
     return [each for each in psutil.Process().children(recursive=True) if "ray::Host" in each.name()]
 
-runs = [gossip.average(graphs.cycle(6), engine="ray", workers=2) for _ in range(2)]
+def settings():
+    variables = [os.environ.get(name) for name in ("HOME", "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER")]
+    handlers = [signal.getsignal(each) for each in (signal.SIGINT, signal.SIGTERM)]
+    private = ray._private.worker.print_to_stdstream, ray._private.ray_constants.ENABLE_RAY_CLUSTER
+    return handlers, private, logging.getLogger("ray").level, variables
+
+before, runs = settings(), [gossip.average(graphs.cycle(6), engine="ray", workers=2)]
+ray.shutdown()
+runs += [gossip.average(graphs.cycle(6), engine="ray", workers=1) for _ in range(2)]
 psutil.wait_procs(actors(), timeout=10)
-family = psutil.Process().children(recursive=True)
+family = [each for each in psutil.Process().children(recursive=True) if each.status() != "zombie"]
 print(json.dumps({
-    "converged": [run.converged for run in runs],
+    "converged": all(run.converged for run in runs),
+    "unchanged": settings() == before,
+    "version": ray.__version__,
     "attempts": attempts(),
     "listening": sorted({each.laddr.ip for each in psutil.net_connections() if each.status == "LISTEN"}),
     "servers": sum(each.name() == "gcs_server" for each in family),
@@ -68,7 +93,8 @@ print(json.dumps({
 """
 
 
-def test_a_local_run_stays_on_loopback_in_silence_and_leaves_nothing(env, tmp_path):
+@both_ends
+def test_a_local_run_stays_on_loopback_restarts_and_leaves_all_as_it_was(env, tmp_path):
     def seal(flags):
         return ["unshare", flags, "sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
 
@@ -87,7 +113,15 @@ def test_a_local_run_stays_on_loopback_in_silence_and_leaves_nothing(env, tmp_pa
     assert (done.returncode, done.stderr) == (0, "")
     found = json.loads(done.stdout)
     assert set(found.pop("listening")) <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
-    assert found == {"converged": [True, True], "attempts": 0, "servers": 1, "actors": 0, "token": True}
+    assert (found.pop("version") == version("ray")) == ("PYTHONPATH" not in env)
+    assert found == {
+        "converged": True,
+        "unchanged": True,
+        "attempts": 0,
+        "servers": 1,
+        "actors": 0,
+        "token": True,
+    }
     assert not (tmp_path / ".ray").exists()
 
 
@@ -120,13 +154,14 @@ def test_ctrl_c_keeps_the_partial_result_and_ends_ray(env):
     assert (process.returncode, found["status"], found["cluster"]["restarts"]) == (130, "interrupted", 0)
 
 
+# A connection to any address on loopback comes from 127.0.0.1, which is neither node's own.
 TWO_NODES = """
 import sys
 from ray.cluster_utils import Cluster
 
 cluster = Cluster()
-for _ in range(2):
-    cluster.add_node(num_cpus=1, include_dashboard=False)
+for ip in ("127.0.0.2", "127.0.0.3"):
+    cluster.add_node(num_cpus=1, include_dashboard=False, node_ip_address=ip)
 print(cluster.address, flush=True)
 sys.stdin.read()
 assert cluster.remaining_processes_alive()
@@ -134,18 +169,69 @@ cluster.shutdown()
 """
 
 
+@both_ends
 def test_actors_spread_over_a_cluster_that_is_joined_and_left_running(env):
     env["HOME"] = env["RAY_TMPDIR"] = str(home := private_home())
+    env |= {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": uuid.uuid4().hex}
     (home / "ray").mkdir()
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", TWO_NODES], env=env | _QUIET, **pipes) as cluster:
         address = cluster.stdout.readline().strip()
-        done = subprocess.run([*GOSSIP, "grid:6x6", "--address", address], env=env, capture_output=True)
+        ways = [
+            (["--address", address], {}),
+            (["--trials", "2"], {"RAY_ADDRESS": address}),
+            (["--address", "auto"], {"RAY_ADDRESS": f"localhost:{address.rpartition(':')[2]}"}),
+        ]
+        runs = [
+            subprocess.run([*GOSSIP, "grid:6x6", *words], env=env | more, capture_output=True, text=True)
+            for words, more in ways
+        ]
     shutil.rmtree(home)
-    assert (cluster.returncode, done.returncode, done.stderr) == (0, 0, b"")
-    found = json.loads(done.stdout)
+    assert cluster.returncode == 0
+    for done, reason in zip(runs, ["as asked", *["which RAY_ADDRESS names"] * 2], strict=True):
+        note = f"note: using the Ray cluster at {address}, {reason}: it has 2 machines and 2 cores\n"
+        assert (done.returncode, done.stderr) == (0, note)
+    found = json.loads(runs[0].stdout)
     assert (found["cluster"]["actors"], found["cluster"]["machines"]) == (2, 2)
     assert found["error"] == pytest.approx(gossip.average(graphs.grid(6, 6), seed=0).error, rel=1e-9, abs=0)
+
+
+OWN_WORK = """
+import os, time, gossip
+from gossip.cluster.session import ray
+
+gossip.average("line:2", engine="ray", workers=1)
+ray.get(ray.remote(lambda: print("from my task")).remote())
+time.sleep(1)
+ray.shutdown()
+ray.init("local", include_dashboard=False, _temp_dir=os.environ["HOME"])  # the test gives it a private home
+print(gossip.average("line:2", engine="ray", address="auto", workers=1).status)
+"""
+
+
+@both_ends
+def test_a_programs_own_ray_work_goes_on_in_our_session_and_after_it(env):
+    home = private_home()
+    command = [sys.executable, "-c", OWN_WORK]
+    done = subprocess.run(
+        command, env=env | _QUIET | {"HOME": str(home)}, capture_output=True, text=True, timeout=200
+    )
+    shutil.rmtree(home)
+    assert (done.returncode, "from my task" in done.stdout, "converged" in done.stdout) == (0, True, True), (
+        done.stderr
+    )
+    assert done.stderr.count("to which this program is connected") == 1
+
+
+@pytest.mark.parametrize(
+    ("address", "cause"),
+    [("ray://head:10001", "ray job submit"), ("http://head:8265", "RAY_ADDRESS"), ("head", "HOST:PORT")],
+)
+def test_an_address_of_another_kind_is_named(env, address, cause):
+    done = subprocess.run(
+        [*GOSSIP, "cycle:5"], env=env | {"RAY_ADDRESS": address}, capture_output=True, text=True
+    )
+    assert (done.returncode, cause in done.stderr) == (2, True)
 
 
 @pytest.mark.parametrize("listening", [False, True])
@@ -158,7 +244,11 @@ def test_an_address_without_ray_gets_a_clear_error(env, listening):
         address = f"127.0.0.1:{server.getsockname()[1]}"
         command = [*GOSSIP, "cycle:5", "--address", address]
         done = subprocess.run(
-            command, env=env | {"HOME": str(home)}, capture_output=True, text=True, timeout=60
+            command,
+            env=env | {"HOME": str(home), "RAY_AUTH_TOKEN": "any"},
+            capture_output=True,
+            text=True,
+            timeout=60,
         )
     shutil.rmtree(home)
     assert done.returncode == 2

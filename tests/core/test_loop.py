@@ -1,11 +1,14 @@
 import math
 import signal
+from contextlib import suppress
 
 import pytest
 
 import gossip
 import graphs
-from gossip.core.loop import Reading, Run, Stepper, run
+from gossip.core.checks import Reading
+from gossip.core.loop import Run, run
+from gossip.core.stepper import Stepper
 from gossip.core.watch import Watcher, watching
 
 
@@ -53,4 +56,16 @@ def test_ctrl_c_keeps_the_partial_result():
     assert result.status == "interrupted"
     assert result.steps > 0
     assert (result.x == gossip.average(net, seed=0, tol=0, max_steps=result.steps).x).all()
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("seconds_between", [1, 10])
+def test_a_second_ctrl_c_soon_after_the_first_ends_a_loop_over_runs(seconds_between, monkeypatch):
+    presses, endings = iter([0, seconds_between]), []
+    monkeypatch.setattr("gossip.core.watch.monotonic", lambda: next(presses))
+    with suppress(KeyboardInterrupt):
+        for _ in range(2):
+            with watching(Watcher(lambda *_: signal.raise_signal(signal.SIGINT), warn=False)):
+                endings.append(gossip.average("cycle:100").status)
+    assert endings == ["interrupted"] * (1 if seconds_between < 3 else 2)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

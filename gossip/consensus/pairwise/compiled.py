@@ -13,6 +13,7 @@ from numba.extending import register_jitable
 
 from gossip.consensus.pairwise.definition import LINK_FACTS, Definition
 from gossip.consensus.pairwise.freezing import copies_with
+from gossip.consensus.pairwise.lanes import in_lane, loop_over_lanes
 from gossip.consensus.pairwise.layout import Event, Layout
 from gossip.consensus.pairwise.records import link_type, maker_of, mover_of, node_type
 from gossip.consensus.pairwise.reports import at_line, no_such_field
@@ -124,7 +125,8 @@ def _own_value(node: Any, *unused: Any) -> float:
     return node.value
 
 
-def compiled_pieces(definition: Definition, layout: Layout) -> Pieces:
+def compiled_pieces(definition: Definition, layout: Layout, lanes: bool) -> Pieces:
+    """With `lanes`, the exchange takes stacked constants, and each column gets its own."""
     new_node, new_link = maker_of(node_type(layout)), maker_of(link_type(layout))
     function, idle = definition.exchange, definition.idle or _rest
     fields, link_fields, weighted = len(layout.fields), len(layout.link_fields), layout.weighted
@@ -174,14 +176,20 @@ def compiled_pieces(definition: Definition, layout: Layout) -> Pieces:
         store_node(b, row_b, column, event.width)
 
     @inline
+    def in_columns(arguments: Any, constants: Constants) -> None:
+        rows, shared, event = arguments
+        if event.width == 1:  # out of a loop, the compiler would hoist even the work of rare branches
+            in_column(rows, shared, event, 0, constants)
+        else:
+            for column in range(event.width):
+                in_column(rows, shared, event, column, constants)
+
+    in_all = loop_over_lanes(in_column) if lanes else in_columns
+
+    @inline
     def exchange(row_a: Any, row_b: Any, event: Event, constants: Constants) -> None:
         width = event.width
-        shared = shared_of(row_a, width), shared_of(row_b, width)
-        if width == 1:  # out of a loop, the compiler would hoist even the work of rare branches
-            in_column((row_a, row_b), shared, event, 0, constants)
-        else:
-            for column in range(width):
-                in_column((row_a, row_b), shared, event, column, constants)
+        in_all(((row_a, row_b), (shared_of(row_a, width), shared_of(row_b, width)), event), constants)
         if since >= 0:
             as_integers(row_a)[fields * width + since] = event.step + 1
             as_integers(row_b)[fields * width + since] = event.step + 1
@@ -189,12 +197,12 @@ def compiled_pieces(definition: Definition, layout: Layout) -> Pieces:
     def reader(answer: Any) -> Any:
         @inline
         def read(row: Any, column: int, width: int, steps: int, constants: Constants) -> float:
-            node, shared = new_node(), shared_of(row, width)
+            node, shared, own = new_node(), shared_of(row, width), in_lane(constants, column)
             load(node, row, shared, column, width)
-            idle(node, shared.since, steps, *constants.idle)
-            return float(answer(node, *constants.estimate))
+            idle(node, shared.since, steps, *own.idle)
+            return float(answer(node, *own.estimate))
 
         return read
 
-    variant = f"{definition.name}_{weighted}" if definition.source is None else ""
+    variant = f"{definition.name}_{weighted}_{lanes}" if definition.source is None else ""
     return Pieces(exchange, reader(definition.estimate or _own_value), reader(_own_value), variant)

@@ -119,7 +119,9 @@ class Snapshot:
             return self.copy(value)
         self._facts.append(_fact(value))
         if isinstance(value, int | float | str | np.number):
-            self._numbers[name] = value
+            self._numbers[name] = repr(value)
+        elif isinstance(value, np.ndarray):
+            self._numbers[name] = f"an array of shape {value.shape} with the digest {_fact(value)[-1][:16]}"
         return value.copy() if isinstance(value, np.ndarray) else value
 
     def _copy_attribute(self, name: str) -> None:
@@ -145,7 +147,7 @@ class Snapshot:
             except (OSError, SyntaxError):
                 text = f"# Python did not keep the source of {function.__name__}.\n"
             texts += [] if any(text.strip() in each for each in texts) else [text]
-        numbers = "".join(f"# {name} = {value!r}\n" for name, value in self._numbers.items())
+        numbers = "".join(f"# {name} = {value}\n" for name, value in self._numbers.items())
         return "\n\n".join(texts + [f"# The run saw these values:\n{numbers}"] * bool(numbers))
 
 

@@ -17,7 +17,7 @@ from gossip.core.streams import stream_key
 from graphs import Network
 
 _lock = Lock()  # trials start side by side, and should share one compilation
-_pieces: dict[tuple[str, Layout], Pieces] = {}
+_pieces: dict[tuple[str, Layout, bool], Pieces] = {}
 _compiles: dict[tuple[str, Layout, Any], bool] = {}
 
 
@@ -66,14 +66,13 @@ class Rule:
                     )
         return _compiles[key]
 
-    @property
-    def pieces(self) -> Pieces:
+    def pieces(self, lanes: bool = False) -> Pieces:
         if not self.compiled:
             return INTERPRETED
         with _lock:
-            if (key := (self.definition.key, self.layout)) not in _pieces:
+            if (key := (self.definition.key, self.layout, lanes)) not in _pieces:
                 make_callable(self.definition)
-                _pieces[key] = compiled_pieces(self.definition, self.layout)
+                _pieces[key] = compiled_pieces(self.definition, self.layout, lanes)
         return _pieces[key]
 
     @property

@@ -80,7 +80,7 @@ class Block:
             most=most,
         )
         self.rows, self._constants = self.arrays.state[:n], dynamics.constants
-        variant = dynamics.pieces, scalar_length(self.rows, width)
+        variant = dynamics.pieces(), scalar_length(self.rows, width)
         self._kernels, self._work = kernels_for(*variant), work_kernel(*variant)
         self._inbox, self._fresh = np.empty((0, 1 + length)), False
         self.work(0, 0)  # compile

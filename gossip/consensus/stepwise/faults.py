@@ -229,13 +229,9 @@ class Dynamics(NamedTuple):
     rule: Rule
     faults: FaultModel | None
 
-    @property
-    def pieces(self) -> Pieces:
-        return (
-            with_faults(self.rule.pieces, self.rule.definition.handles_loss)
-            if self.faults
-            else self.rule.pieces
-        )
+    def pieces(self, lanes: bool = False) -> Pieces:
+        own = self.rule.pieces(lanes)
+        return with_faults(own, self.rule.definition.handles_loss) if self.faults else own
 
     @property
     def constants(self) -> Any:

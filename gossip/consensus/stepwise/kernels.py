@@ -58,7 +58,7 @@ def variant_kernel(function: Any, pieces: Pieces, fixed_length: int) -> Any:
 
 
 @cache
-def kernels_for(pieces: Pieces, fixed_length: int) -> Kernels:
+def kernels_for(pieces: Pieces, fixed_length: int, fixed_width: int = 1) -> Kernels:
     exchange, estimate, scalar = pieces.exchange, pieces.estimate, fixed_length > 0
 
     def advance(arrays: Arrays, constants: Any, schedule: Schedule) -> None:
@@ -68,7 +68,7 @@ def kernels_for(pieces: Pieces, fixed_length: int) -> Kernels:
         each turn asks for the edge of a later step, and for the nodes of one that is half as far ahead.
         """
         state, links, ends, drawn = arrays.state, arrays.links, arrays.ends, row_of(arrays.drawn, 0, 1)
-        width, length = (1, fixed_length) if scalar else (arrays.width, state.shape[1])
+        width, length = (fixed_width, fixed_length) if scalar else (arrays.width, state.shape[1])
         cached = state.size + len(ends) <= (_CACHED_IF_BARE if length == 1 else _CACHED)
         stop = schedule.first + schedule.count
         for start in range(schedule.first, stop, _BATCH):

@@ -9,8 +9,9 @@ from gossip.consensus.pairwise.definition import Definition
 from gossip.consensus.protocol import Protocol
 from gossip.consensus.stepwise.faults import Faults
 from gossip.consensus.stepwise.kernels import Moments
-from gossip.core.loop import Reading
+from gossip.core.checks import Reading
 from gossip.core.result import Status
+from gossip.core.stepper import Snapshot
 from graphs import Network
 
 _ROUNDING = np.finfo(float).eps ** 2
@@ -55,6 +56,12 @@ class StallTest:
                 self._lowest, self._lowest_at = error, steps
             stalled |= steps > max(8 * self._lowest_at, self._patience)
         return Reading(error, bool(stalled or (faults and faults.total)))
+
+    def snapshot(self) -> Snapshot:
+        return {"lowest": self._lowest, "lowest_at": self._lowest_at}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._lowest, self._lowest_at = snapshot["lowest"], snapshot["lowest_at"]
 
     def advice(self, status: Status) -> str:
         faults = self.faults

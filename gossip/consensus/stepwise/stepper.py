@@ -4,6 +4,7 @@ import ctypes
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,11 +16,12 @@ from gossip.consensus.protocol import Protocol
 from gossip.consensus.protocols import parse_protocol
 from gossip.consensus.stepwise.draws import Draws
 from gossip.consensus.stepwise.faults import Dynamics, Faults, messages_sent, with_counters
-from gossip.consensus.stepwise.kernels import Arrays, Moments, kernels_for, scalar_length
+from gossip.consensus.stepwise.kernels import Arrays, Kernels, Moments, kernels_for, scalar_length
 from gossip.consensus.stepwise.stalls import StallTest
+from gossip.core.checks import Reading
 from gossip.core.errors import InputError
-from gossip.core.loop import Reading, Stepper
 from gossip.core.result import Result, Status
+from gossip.core.stepper import Snapshot, Stepper
 from graphs import Network
 
 _GIVEN = 2**16  # steps whose edges are listed at a time
@@ -64,7 +66,7 @@ class Consensus(Stepper):
 
     def _use(self, dynamics: Dynamics) -> None:
         self.dynamics, self._constants = dynamics, dynamics.constants
-        self._kernels = kernels_for(dynamics.pieces, scalar_length(self.state, self.width))
+        self._kernels = kernels_for(dynamics.pieces(), scalar_length(self.state, self.width))
 
     def advance(self, first: int, count: int) -> None:
         try:
@@ -76,11 +78,13 @@ class Consensus(Stepper):
             raise InputError(f"{self.definition.name} failed: {error!r}") from None
 
     def _take(self, first: int, count: int) -> None:
+        self.take(first, count, self._kernels, self._arrays, self._constants)
+
+    def take(self, first: int, count: int, kernels: Kernels, arrays: Arrays, constants: Any) -> None:
+        """Apply this run's draws to these arrays."""
         piece = max(1, count) if self.draws.uniform else _GIVEN
         for start in range(first, first + max(1, count), piece):
-            self._kernels.advance(
-                self._arrays, self._constants, self.draws.schedule(start, min(piece, first + count - start))
-            )
+            kernels.advance(arrays, constants, self.draws.schedule(start, min(piece, first + count - start)))
             self.dynamics.rule.check()
 
     def find_fault(self, stop: int) -> None:
@@ -121,6 +125,13 @@ class Consensus(Stepper):
 
     def advice(self, status: Status) -> str:
         return self._stalls.advice(status)
+
+    def snapshot(self) -> Snapshot:
+        return {"state": self.state, "links": self.links, **self._stalls.snapshot()}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self.state[:], self.links[:] = snapshot["state"], snapshot["links"]
+        self._stalls.restore(snapshot)
 
     def values(self, steps: int) -> Floats:
         """The nodes' estimates, in the caller's units."""

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 import graphs
-from gossip.core.errors import InputError, as_input_error, unknown
+from gossip.core.errors import InputError, as_input_error, notice, unknown
 from gossip.core.specs import Count, Interval, checked, parse_settings
 from graphs import Network
 
@@ -25,14 +25,26 @@ BUILDERS: dict[str, Callable[..., Network]] = {
 }
 
 
+class SpecWithOptions(str):
+    """A GRAPH with placeholders, and the command's options for the files that it may come to name."""
+
+    options: dict[str, Any]
+
+    @classmethod
+    def of(cls, text: str, options: dict[str, Any]) -> "SpecWithOptions":
+        spec = cls(text)
+        spec.options = options
+        return spec
+
+
 def is_spec(text: str) -> bool:
     """A file of the same name comes first."""
     is_file = os.path.exists(text) and not os.path.isdir(text)  # noqa: PTH110, PTH112 (these never raise)
     return bool(re.fullmatch(r"[A-Za-z][\w-]+(:[^/\\]*)?", text)) and not is_file
 
 
-def named_network(given: Any, seed: int) -> Any:
-    """The network that a spec or a path names. Anything else is returned as it is."""
+def named_network(given: Any, seed: int, largest_component: bool = False, **options: Any) -> Any:
+    """The network that a spec or a path names. Anything else is returned as it is. Options are for files."""
     if isinstance(given, str) and is_spec(given):
         spelled, _, settings = given.partition(":")
         if (name := re.sub("[-_]", "", spelled.lower())) not in BUILDERS:
@@ -43,8 +55,15 @@ def named_network(given: Any, seed: int) -> Any:
     if isinstance(given, str | os.PathLike):
         from gossip.files.networks.read import read_graph  # the readers take a while to import
 
-        return read_graph(os.fspath(given))
+        network = read_graph(os.fspath(given), **options)
+        return largest_part(network) if largest_component else network
     return given
+
+
+def largest_part(whole: Network) -> Network:
+    if (network := whole.largest_component()) is not whole:
+        notice(f"kept the largest component: {network.n_nodes:,} of {whole.n_nodes:,} nodes")
+    return network
 
 
 def _build(name: str, rest: str, seed: int) -> Network:

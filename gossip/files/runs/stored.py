@@ -13,6 +13,7 @@ from gossip.core.encoding import Encoding
 from gossip.core.history import History
 from gossip.core.result import Result
 from gossip.core.specs import Method
+from gossip.files.networks.specs import SpecWithOptions
 from gossip.files.writing import as_text, class_names, write_csv
 from graphs import Network
 
@@ -40,6 +41,10 @@ def store(
             for part in ("row", "col", "data")
         }
         return {"type": "sparse", "shape": value.shape, **parts}
+    if isinstance(value, SpecWithOptions):
+        return {"type": "spec", "text": value, "options": value.options}
+    if isinstance(value, dict) and not all(isinstance(key, str) for key in value):
+        return {"type": "pairs", "items": [[_label_record(key), each] for key, each in value.items()]}
     if isinstance(value, dict):
         return {"type": "mapping", "items": value}
     if isinstance(value, list):
@@ -81,6 +86,10 @@ def fetch(folder: Path, entry: Any) -> Any:
         return entry
     if entry["type"] == "mapping":
         return entry["items"]
+    if entry["type"] == "pairs":
+        return {_label(key): each for key, each in entry["items"]}
+    if entry["type"] == "spec":
+        return SpecWithOptions.of(entry["text"], entry["options"])
     if entry["type"] == "network":
         parts = {part: fetch(folder, entry[part]) for part in _NETWORK_PARTS}
         labels = None if entry["labels"] is None else map(_label, entry["labels"])

@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 
-from gossip.core.loop import Reading
+from gossip.core.checks import Reading
 from gossip.core.result import Status
 from gossip.sgd.losses import HINGE, SQUARED
 from gossip.sgd.sharded.curvature import Curvature, Diagonal, SampledHessian, sample_size

@@ -5,10 +5,11 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from gossip.core.checks import Reading
 from gossip.core.errors import ClusterError, InputError
-from gossip.core.loop import Reading, Rollback
 from gossip.core.result import ClusterUse
 from gossip.core.specs import Method
+from gossip.core.stepper import Rollback
 from gossip.core.threads import WORTH_A_THREAD, one_blas_thread
 from gossip.sgd.data import Size
 from gossip.sgd.lockstep import Lockstep, distance_from

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gossip.core.errors import InputError
-from gossip.core.loop import Stepper
 from gossip.core.result import Status
+from gossip.core.stepper import Stepper
 from gossip.sgd.losses import HINGE, LOSSES, SQUARED, Floats
 from gossip.sgd.sharded.kernels import Loss, Move
 from gossip.sgd.sharded.shards import Shards

@@ -7,8 +7,8 @@ multiplier of that constraint: within a pass it moves like a penalised coefficie
 
 import numpy as np
 
+from gossip.core.checks import Reading
 from gossip.core.jit import kernel, row_of
-from gossip.core.loop import Reading
 from gossip.core.rows import add, dot, entry, span
 from gossip.core.streams import stream_key
 from gossip.sgd.losses import Floats

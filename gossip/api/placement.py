@@ -1,0 +1,70 @@
+"""Where a study's trials run: on threads, in processes or on actors, alone or side by side."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import NamedTuple
+
+from gossip.api.average import average
+from gossip.api.lanes import average_in_lanes, lane_groups
+from gossip.consensus.protocol import Protocol
+from gossip.core.engines import Workers
+from gossip.core.processes import CAN_FORK, forked
+from gossip.core.result import Result
+from gossip.core.study import Study
+from gossip.core.trials import Runner, Task, Worker
+from graphs.limits import cores
+
+_WORTH_PROCESSES = 100  # trials. Fewer take under a second if they are brief, and if not, threads do as well.
+
+
+def is_plain(job: Callable[..., Result], study: Study) -> bool:
+    """Whether the study is ours throughout, apart from protocols: it calls no function that we cannot see."""
+    ours = getattr(job, "__module__", "") in ("gossip.api.average", "gossip.api.solve", "gossip.api.fit")
+    return ours and all(isinstance(cell.method, str | Protocol) for cell in study.cells)
+
+
+class Placement(NamedTuple):
+    engine: str
+    workers: Workers
+    address: str | None
+
+    def at_once(self) -> int:
+        if self.workers or self.engine == "local":
+            return 1 if self.workers == "each" else self.workers or cores()
+        from gossip.cluster.pool import cluster_cores
+
+        return cluster_cores(self.address)
+
+    def groups(
+        self, job: Callable[..., Result], study: Study, trials: int, seed: int, lanes: bool
+    ) -> list[list[int]]:
+        """The cells that go side by side, unless that would leave most of the workers idle."""
+        if lanes and job is average and self.workers != "each":
+            groups = lane_groups(study, seed, self.at_once())
+            if 2 * len(groups) * trials >= self.at_once():
+                return groups
+        return [[cell] for cell in range(len(study.cells))]
+
+    def start(
+        self, job: Callable[..., Result], study: Study, tasks: list[Task], stack: ExitStack
+    ) -> tuple[Worker, int, bool]:
+        """A worker, how many threads are to call it, and whether it computes on those threads."""
+        runner, size = (
+            Runner(job, study.problem, study.cells, average_in_lanes),
+            min(self.at_once(), len(tasks)),
+        )
+        if self.engine == "local":
+            many = sum(len(task.cells) for task in tasks) >= _WORTH_PROCESSES
+            if CAN_FORK and size > 1 and many and is_plain(job, study):
+                return stack.enter_context(forked(runner, size)), size, False
+            return runner, size, True
+        if self.workers == "each":
+            from gossip.cluster.pool import keeping_actors
+
+            stack.enter_context(keeping_actors())
+            return replace(runner, problem=lambda number: study.problem(number) | self._asdict()), 1, False
+        from gossip.cluster.trials import remote_trials
+
+        problems = list(map(study.problem, range(len(study.problems))))  # an actor may not see the files
+        return stack.enter_context(remote_trials(runner, problems, size, self.address)), size, False

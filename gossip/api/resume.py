@@ -1,0 +1,74 @@
+"""Continuing a run that was cut short."""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from gossip.api.average import average
+from gossip.api.compare import compare
+from gossip.api.fit import fit
+from gossip.api.solve import solve
+from gossip.consensus.protocols import parse_protocol
+from gossip.core.engines import Workers
+from gossip.core.errors import InputError
+from gossip.core.result import Result
+from gossip.core.table import Table, is_interrupted
+from gossip.files.faults import fault
+from gossip.files.runs.folder import load, plan_inputs
+from gossip.files.runs.progress import is_unfinished
+from gossip.files.runs.unfinished import Unfinished
+
+_JOBS: dict[str, Any] = {"average": average, "solve": solve, "fit": fit}
+
+
+def resume(
+    folder: str | Path, *, engine: str | None = None, workers: Workers = None, address: str | None = None
+) -> Result | Table:
+    """Finish a comparison or a run of `average` that was begun with `out=`, as if it had never stopped.
+
+    A finished run is loaded, and left as it is. Your own protocols must be defined as they were.
+
+    Args:
+        folder: What the run had as `out`.
+        engine, workers, address: Where to go on. By default where the run began.
+
+    Raises:
+        InputError: The folder holds nothing that can be continued, or another process is running in it.
+    """
+    with ExitStack() as stack:
+        store = Unfinished(folder, stack)
+        if is_unfinished(store.target):
+            store.reopen()
+        if store.plan:
+            return _continued(store, dict(engine=engine, workers=workers, address=address))
+    if is_interrupted(run := load(folder)):
+        cause = "this run was saved without its progress, so run it again"
+        raise fault(
+            store.shown, f"{cause}; a comparison or `average` keeps its progress if it is given `out`"
+        )
+    return run
+
+
+def _continued(store: Unfinished, where: dict[str, Any]) -> Result | Table:
+    plan = store.plan
+    if not plan["resumable"]:
+        cause = "this study calls functions of yours, which cannot be saved"
+        raise fault(store.shown, f"{cause}; gossip.load gives its finished trials")
+    arguments = plan_inputs(store.target, plan)
+    _require_protocols(store, arguments)
+    arguments |= plan["where"] if where["engine"] in (None, plan["where"]["engine"]) else {}
+    arguments |= {name: each for name, each in where.items() if each is not None} | {"out": store}
+    return compare(_JOBS[plan["job"]], **arguments) if plan["kind"] == "table" else average(**arguments)
+
+
+def _require_protocols(store: Unfinished, inputs: dict[str, Any]) -> None:
+    """Loading never runs code, so the caller must have defined them."""
+    for spec in inputs.get("methods") or [inputs["method"]] if store.plan["source"] else ():
+        name = spec.partition(":")[0]
+        try:
+            if "{" not in name:
+                parse_protocol(name)
+        except InputError:
+            raise fault(
+                store.shown, f"the run uses your protocol {name}; define it first, or give --load FILE.py"
+            ) from None

@@ -1,0 +1,150 @@
+"""Constants that differ from column to column, so that each column can be a run with its own parameters."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
+
+from gossip.core.jit import inline
+
+LANES = 8
+
+
+class PerLane(NamedTuple):
+    """The lanes are the last axis, so that one vector load fetches an entry for all of them."""
+
+    values: Any
+
+
+def form_of(constant: Any) -> Hashable:
+    """Equal for constants that can be stacked."""
+    if isinstance(constant, tuple):
+        return type(constant), *map(form_of, constant)
+    if isinstance(constant, np.ndarray) and constant.ndim and constant.dtype.kind in "fiu":
+        return constant.dtype, constant.shape
+    if isinstance(constant, float | int) and not isinstance(constant, bool):
+        return type(constant).__name__
+    return constant if isinstance(constant, Hashable) else id(constant)
+
+
+def stacked(constants: Sequence[Any]) -> Any:
+    """One constant from those of the lanes. Floats are stacked even if equal, which saves compiling again."""
+    first = constants[0]
+    if isinstance(first, tuple):
+        return getattr(first, "_make", tuple)(map(stacked, zip(*constants, strict=True)))
+    if isinstance(first, float) or not all(
+        each is first or np.array_equal(each, first) for each in constants
+    ):
+        return PerLane(_read_only(np.ascontiguousarray(np.stack(constants, axis=-1))))
+    return _read_only(first.view()) if isinstance(first, np.ndarray) else first
+
+
+def _read_only(array: Any) -> Any:
+    """A protocol that writes to its constants then fails to compile, instead of mixing up the lanes."""
+    array.flags.writeable = False
+    return array
+
+
+def _is_stack(kind: Any) -> bool:
+    return getattr(kind, "instance_class", None) is PerLane
+
+
+def _type_in_lane(kind: Any) -> Any:
+    if _is_stack(kind):
+        return kind[0].dtype if kind[0].ndim == 1 else kind[0].copy(ndim=kind[0].ndim - 1, layout="A")
+    if isinstance(kind, types.BaseTuple):
+        return types.BaseTuple.from_types(
+            list(map(_type_in_lane, kind)), getattr(kind, "instance_class", None)
+        )
+    return kind
+
+
+@intrinsic
+def in_lane(typing: Any, constants: Any, lane: Any) -> Any:
+    """The constants with each PerLane replaced by this lane's number, or by a view of this lane's array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def picked(kind: Any, value: Any) -> Any:
+            if (own := _type_in_lane(kind)) == kind:
+                return value
+            parts = cgutils.unpack_tuple(builder, value)
+            if not _is_stack(kind):
+                return context.make_tuple(builder, own, list(map(picked, kind, parts)))
+            stack = context.make_array(kind[0])(context, builder, parts[0])
+            start = builder.gep(stack.data, [arguments[1]])
+            if kind[0].ndim == 1:
+                number = builder.load(start)
+                number.set_metadata("invariant.load", builder.module.add_metadata([]))
+                return number
+            shape, strides = (
+                cgutils.unpack_tuple(builder, each)[:-1] for each in (stack.shape, stack.strides)
+            )
+            view = context.make_array(own)(context, builder)
+            return populate_array(view, start, shape, strides, stack.itemsize, meminfo=None)._getvalue()
+
+        return picked(signature.args[0], arguments[0])
+
+    return _type_in_lane(constants)(constants, types.intp), generate
+
+
+def _has_stacks(kind: Any) -> bool:
+    return _type_in_lane(kind) != kind
+
+
+def loop_over_lanes(body: Any) -> Any:
+    """A function (arguments, constants) that calls `body(*arguments, lane, its constants)` for each lane.
+
+    The loop is written in LLVM's terms, to promise that no lane touches the memory of another. Without that,
+    LLVM tests for overlaps at each step, or unrolls the loop and makes no vector instructions at all.
+    """
+
+    @inline
+    def turn(arguments: Any, lane: int, constants: Any) -> None:
+        body(*arguments, lane, in_lane(constants, lane))
+
+    @intrinsic
+    def loop(typing: Any, arguments: Any, constants: Any) -> Any:
+        function = typing.resolve_value_type(turn)
+        called = function.get_call_type(typing, (arguments, types.intp, constants), {})
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            module, known = builder.module, set(builder.function.blocks)
+            group = _distinct(module, [])
+            with cgutils.for_range(builder, cgutils.intp_t(LANES)) as turns:
+                context.get_function(function, called)(builder, [values[0], turns.index, values[1]])
+                last = builder.block
+            for block in set(builder.function.blocks) - known:
+                for call in block.instructions:
+                    if isinstance(call, ir.CallInstr):
+                        call.set_metadata("llvm.access.group", group)
+            hints = [
+                ["llvm.loop.parallel_accesses", group],
+                ["llvm.loop.vectorize.width", ir.IntType(32)(LANES)],
+                ["llvm.loop.unroll.disable"],
+            ]
+            own = _distinct(module, list(map(module.add_metadata, hints)))
+            own.operands = (own, *own.operands)
+            last.terminator.set_metadata("llvm.loop", own)
+
+        return types.void(arguments, constants), generate
+
+    return loop
+
+
+class _Distinct(ir.MDValue):  # type: ignore[misc]
+    """Metadata that is never merged with an equal one, which llvmlite cannot write."""
+
+    def descr(self, text: list[str]) -> None:
+        text.append("distinct ")
+        super().descr(text)
+
+    __hash__ = object.__hash__
+
+
+def _distinct(module: Any, operands: list[Any]) -> Any:
+    return _Distinct(module, operands, name=str(len(module.metadata)))

@@ -1,0 +1,57 @@
+"""Running a study's trials one after another: the work of one thread, process or actor."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from time import monotonic
+from typing import Any, NamedTuple
+
+from gossip.core.result import Outcome, Result
+from gossip.core.study import Cell
+from gossip.core.watch import current_watcher, watching
+
+_BATCH_SECONDS = 0.1
+
+
+class Task(NamedTuple):
+    """One trial of one cell, or of several that go side by side."""
+
+    cells: tuple[int, ...]
+    trial: int
+    seed: int
+
+
+Worker = Callable[[list[Task]], list[list[Outcome]]]
+"""Gives the outcomes of the first few tasks. It leaves the rest, so that none waits behind a long one."""
+
+
+@dataclass(frozen=True)
+class Runner:
+    """A Worker in this process.
+
+    Attributes:
+        problem: Gives the job's arguments for a cell's `problem`.
+        side_by_side: Runs several methods on one problem with one seed.
+    """
+
+    job: Callable[..., Result]
+    problem: Callable[[int], dict[str, Any]]
+    cells: Sequence[Cell]
+    side_by_side: Callable[[dict[str, Any], list[Any], int], list[Outcome]]
+
+    def __call__(self, tasks: list[Task]) -> list[list[Outcome]]:
+        watcher, deadline = current_watcher(), monotonic() + _BATCH_SECONDS
+        done: list[list[Outcome]] = []
+        for task in tasks:
+            report = None if done else watcher.report  # the later ones are likely to be brief
+            with watching(replace(watcher, report=report, first=watcher.first and task.trial == 0)):
+                done.append(self._run([self.cells[each] for each in task.cells], task.seed))
+            if watcher.stop.is_set() or monotonic() > deadline:
+                break
+        return done
+
+    def _run(self, cells: list[Cell], seed: int) -> list[Outcome]:
+        problem = self.problem(cells[0].problem)
+        if len(cells) > 1:
+            return self.side_by_side(problem, [cell.method for cell in cells], seed)
+        result = self.job(**problem, method=cells[0].method, seed=seed)
+        return [Outcome(**{each.name: getattr(result, each.name) for each in fields(Outcome)})]

@@ -1,0 +1,177 @@
+"""What a saved run holds: run.json and plain files. docs/file-formats.md describes the format."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gossip.core.encoding import Encoding
+from gossip.core.result import ClusterUse, Outcome, Result, Trace, labels_of
+from gossip.core.table import Label, Table, summarise
+from gossip.files.faults import fault
+from gossip.files.runs.records import record, row_record
+from gossip.files.runs.stored import csv_rows, fetch, fetch_history, store, store_coefficients, store_history
+from gossip.files.writing import as_text, write_csv, write_whole
+
+FORMATS = (1, 2)
+DATA = ("X", "y", "sample_weight")
+INDEX, _SOURCE, _HISTORY = "run.json", "source.txt", "history.csv"
+
+
+def digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def header(number: int, kind: str) -> dict[str, Any]:
+    return {"format": number, "version": version("gossip-sim"), "kind": kind}
+
+
+def _format(run: Result | Table) -> int:
+    """The earliest that can hold the run, so that as many releases as possible open it."""
+    in_lanes = isinstance(run, Table) and any(row.in_lanes for row in run.rows)
+    swept = run.inputs.keys() & {"over", "redraw"}
+    return 2 if run.source or getattr(run, "history", None) or run.job == "fit" or swept or in_lanes else 1
+
+
+def store_inputs(folder: Path, inputs: Mapping[str, Any]) -> dict[str, Any]:
+    labels = getattr(inputs.get("net"), "labels", None)
+    return {
+        name: store(folder, name, value, labels if name == "values" else None, compact=name in DATA)
+        for name, value in inputs.items()
+    }
+
+
+def write_contents(run: Result | Table, folder: Path, stored: Mapping[str, Any] | None = None) -> None:
+    """`stored` has the entries of inputs whose files are in the folder already."""
+    ready = {name: entry for name, entry in (stored or {}).items() if isinstance(entry, dict)}
+    ready |= store_inputs(folder, {name: each for name, each in run.inputs.items() if name not in ready})
+    index = header(_format(run), "result" if isinstance(run, Result) else "table")
+    index |= {"outcome": record(run), "inputs": {name: ready[name] for name in run.inputs}}
+    if isinstance(run, Result):
+        labels = labels_of(run)
+        index |= {
+            "x": store(folder, "x", run.x, labels),
+            "dual": store(folder, "dual", run.dual),
+            "features": run.features,
+        }
+        if run.job == "fit":
+            store_coefficients(folder / "coefficients.csv", run)
+            index["encoding"] = run.encoding and vars(run.encoding)
+        if run.state is not None:
+            index["state"] = {
+                name: store(folder, f"state_{place}_{name}", each, labels)
+                for place, (name, each) in enumerate(run.state.items(), 1)
+            }
+        if run.history:
+            index["history"] = store_history(folder / _HISTORY, run.history)
+        outcomes: list[Outcome] = [run]
+    else:
+        outcomes = [trial for row in run.rows for trial in row.trials]
+        _write_rows(folder / "table.csv", run)
+    _write_traces(folder / "trace.csv", outcomes)
+    if run.source:
+        (folder / _SOURCE).write_text(run.source, encoding="utf-8", errors="backslashreplace")
+        index["source"] = _SOURCE
+    index["files"] = {path.name: digest(path) for path in sorted(folder.iterdir())}
+    text = json.dumps(index, indent=1, allow_nan=False) + "\n"
+    write_whole(folder / INDEX, lambda file: file.write(text.encode()))
+
+
+def _write_rows(path: Path, table: Table) -> None:
+    over, rows = table.inputs.get("over", {}), []
+    for row in table.rows:
+        cells = {
+            name: getattr(row, name) for name in row_record(row) if name not in ("trials", *Label._fields)
+        }
+        if over:
+            steps = [trial.steps for trial in row.trials]
+            swept = {name: as_text((row.settings or {}).get(name, "")) for name in over}
+            cells = {"method": "", **swept} | cells | {"method": row.spec}
+            cells |= {"least_steps": min(steps), "most_steps": max(steps)}
+        rows.append(cells)
+    write_csv(path, list(rows[0] if rows else ()), (each.values() for each in rows))
+
+
+def _write_traces(path: Path, outcomes: list[Outcome]) -> None:
+    counted, rows = all(outcome.trace_passes is not None for outcome in outcomes), []
+    for place, outcome in enumerate(outcomes):
+        columns: list[Any] = [*outcome.trace, *[outcome.trace_passes] * counted]
+        rows += [
+            (place, outcome.method, outcome.seed, *check)
+            for check in zip(*(each.tolist() for each in columns), strict=True)
+        ]
+    write_csv(path, ["run", "method", "seed", *Trace._fields, *["passes"] * counted], rows)
+
+
+def read_index(folder: Path, name: str = INDEX) -> dict[str, Any]:
+    try:
+        index = json.loads((folder / name).read_bytes())
+        number = index["format"]
+    except (OSError, ValueError, TypeError, KeyError, RecursionError):
+        raise fault(folder, f"this is not a saved run: it has no readable {name}") from None
+    if number not in FORMATS:
+        raise fault(
+            folder,
+            f"the run has format {number!r}, and this release reads up to {FORMATS[-1]}; upgrade gossip-sim",
+        )
+    return index
+
+
+def read_contents(folder: Path, index: dict[str, Any]) -> Result | Table:
+    summary = index["outcome"]
+    inputs = {name: fetch(folder, value) for name, value in index["inputs"].items()}
+    checks: dict[int, list[tuple[float, ...]]] = {}
+    for place, _, _, steps, *numbers in csv_rows(folder / "trace.csv"):
+        checks.setdefault(int(place), []).append((int(steps), *map(float, numbers)))
+    traces = [list(map(np.array, zip(*rows, strict=True))) for rows in reversed(checks.values())]
+
+    def restored(entry: dict[str, Any]) -> dict[str, Any]:
+        steps, seconds, error, *passes = traces.pop()
+        trace = Trace(steps, seconds, error)
+        if trace.steps[-1] != entry["steps"]:
+            raise ValueError("trace.csv does not reach the end of the run")
+        values = {name: _field(name, value) for name, value in entry.items() if name != "converged"}
+        return values | {
+            "trace": trace,
+            "trace_passes": next(iter(passes), None),
+            "error": float(trace.error[-1]),
+        }
+
+    source = (folder / _SOURCE).read_text(encoding="utf-8") if "source" in index else None
+    if index["kind"] == "result":
+        features = index["features"] and tuple(index["features"])
+        state = index.get("state")
+        result = Result(
+            **restored(summary),
+            source=source,
+            state=state and {name: fetch(folder, each) for name, each in state.items()},
+            x=fetch(folder, index["x"]),
+            dual=fetch(folder, index["dual"]),
+            features=features,
+            encoding=Encoding(**index["encoding"]) if index.get("encoding") else None,
+            inputs=inputs,
+        )
+        if "history" not in index:
+            return result
+        return replace(result, history=fetch_history(folder / _HISTORY, index["history"], labels_of(result)))
+    groups = []
+    for entry in summary["rows"]:
+        trials = tuple(Outcome(**restored(trial)) for trial in entry["trials"])
+        groups.append(trials)
+    labels = [Label(*map(entry.get, Label._fields)) for entry in summary["rows"]]
+    return Table(**summary | {"rows": summarise(groups, labels)}, inputs=inputs, source=source)
+
+
+def _field(name: str, value: Any) -> Any:
+    if name == "classes":
+        return tuple(value)
+    if name == "cluster":
+        return ClusterUse(**value)
+    return np.array(value, float) if isinstance(value, list) else math.nan if value is None else value
