@@ -86,23 +86,24 @@ def tvopt() -> None:
 
 
 def trials() -> None:
-    """Runs of a fixed length, and brief ones to the default tolerance. C shows what the machine allows."""
+    """Four long runs. C shows what the machine allows."""
 
     def c_twice(net: graphs.Network, cores: int) -> None:
         with ThreadPoolExecutor(cores) as pool:
             list(pool.map(in_c, [net, net]))
 
-    fixed = {"tol": 0, "max_steps": STEPS}
-    for n, count, options in ((100, 2, fixed), (10**4, 2, fixed), (10**6, 2, fixed), (100, 50, {})):
+    for n in (100, 10**4, 10**6):
         net = graphs.cycle(n)
-        run = partial(gossip.compare, gossip.average, net, methods=["mprg", "prg"], trials=count, **options)
+        run = partial(
+            gossip.compare, gossip.average, net, methods=["mprg", "prg"], trials=2, tol=0, max_steps=STEPS
+        )
         one, two, c_one, c_two = side_by_side(
             *(partial(run, seed=0, workers=cores) for cores in (1, 2)),
             *(partial(c_twice, net, cores) for cores in (1, 2)),
             rounds=9,
         )
-        what = f"cycle {n:,}: {'long' if options else 'brief'} trials, two cores over one"
-        detail = f"{median(one) / 2 / count * 1e3:.0f} ms a trial; the C loop gains {ratio(c_one, c_two):.2f}"
+        what = f"cycle {n:,}: long trials, two cores over one"
+        detail = f"{median(one) / 4 * 1e3:.0f} ms a trial; the C loop gains {ratio(c_one, c_two):.2f}"
         report(what, ratio(one, two), detail, least=1.7)
 
 

@@ -48,6 +48,8 @@ def cli(capsys, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("gossip.cli.gc", SimpleNamespace(set_threshold=int, freeze=int))
 
+    monkeypatch.setattr("gossip.core.engines.IS_COMMAND", False)  # so that it is set back afterwards
+
     def refuse(constant):
         raise AssertionError(f"{constant} is not strict JSON")
 

@@ -13,6 +13,9 @@ class PlotKind(StrEnum):
     passes = "passes"
     network = "network"
     values = "values"
+    curves = "curves"
+    lines = "lines"
+    heatmap = "heatmap"
 
 
 FLAG = " "  # in place of a value's name, where Typer would otherwise show <bool>
@@ -151,8 +154,8 @@ Kind = Annotated[
     PlotKind,
     _option(
         _OUTPUT,
-        None,
-        "Error against steps (default), seconds or passes, the network, or the values as they move.",
+        "KIND",
+        "steps (default), seconds or passes; network; values; for a sweep also lines, heatmap or curves.",
         "--plot-kind",
     ),
 ]

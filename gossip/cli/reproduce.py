@@ -10,7 +10,7 @@ from gossip.core.watch import current_watcher, watching
 from gossip.experiments import EXPERIMENTS
 from gossip.experiments.report import Finding, Report
 from gossip.files.writing import check_file, replacing, write_csv
-from gossip.plots import save_figure
+from gossip.plots import save_page
 
 
 def reproduce(names: list[str], out: Path, quick: bool, data: Path | None) -> None:
@@ -39,5 +39,5 @@ def reproduce(names: list[str], out: Path, quick: bool, data: Path | None) -> No
                 write_csv(draft, header, rows)
         if report.figure:
             with replacing(out / f"{name}.png") as draft:
-                save_figure(report.figure, draft, name, 110)
+                save_page(report.figure, draft, name)
     say(f"wrote the results in {out}")

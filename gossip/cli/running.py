@@ -96,6 +96,8 @@ class Command(Report):
             arguments.record = arguments.record or True
         if arguments.plot_kind == "passes" and not hasattr(arguments, "loss"):
             raise InputError("--plot-kind passes is for `gossip fit`")
+        if len(self.over) < {"lines": 1, "heatmap": 2}.get(arguments.plot_kind, 0):
+            raise InputError("--plot-kind lines needs a name to sweep with --over, and heatmap needs two")
         if not (getattr(arguments, "save_data", True) or arguments.out):
             raise InputError("--no-data leaves the data out of --out FOLDER, so give that too")
         super().__init__(arguments, arguments.plot or plot)

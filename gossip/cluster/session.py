@@ -61,6 +61,9 @@ def is_joining(address: str | None) -> bool:
 
 def connect(address: str | None) -> None:
     """Make sure that Ray is running. A session that exists, the caller's own included, is used as it is."""
+    if engines.IS_COMMAND:
+        # Whatever the options, Ray would print a paragraph about each dead actor on stdout, amid the results.
+        ray._private.worker.print_to_stdstream = lambda *_, **__: None
     with _lock:
         if ray.is_initialized():
             current = ray.get_runtime_context().gcs_address
@@ -91,9 +94,6 @@ def _quietly() -> Iterator[None]:
     level = logger.level
     # Ray has read this variable already, when it was imported.
     one_machine = patch.object(ray_constants, "ENABLE_RAY_CLUSTER", False)
-    if engines.IS_COMMAND:
-        # Whatever the options, Ray would print a paragraph about each dead actor on stdout, amid the results.
-        ray._private.worker.print_to_stdstream = lambda *_, **__: None
     try:
         with _environment(_QUIET), one_machine, warnings.catch_warnings(action="ignore"):
             yield

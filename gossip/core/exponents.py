@@ -1,5 +1,7 @@
 """How the steps of a method grow with the size of the network."""
 
+import re
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -21,25 +23,33 @@ def size_name(rows: Sequence[Any]) -> str | None:
     for name in (rows[0].settings or ()) if rows and rows[0].nodes else ():
         sizes = [{row.nodes for row in line} for line in lines_along(rows, name).values()]
         names += [name] * any(len(each) > 1 for each in sizes)
-    numeric = [name for name in names if not any(isinstance(row.settings[name], str) for row in rows)]
+    numeric = [name for name in names if not any(isinstance(row.settings.get(name), str) for row in rows)]
     return numeric[0] if len(numeric) == 1 else None
 
 
+def title_of(row: Any, without: str | None = None) -> str:
+    """A cell's method with its settings, which stand in the spec where they can."""
+    title = row.spec
+    for name, value in (row.settings or {}).items():
+        shown = f"{value:.12g}" if isinstance(value, float) else str(value)
+        if name != without:
+            title = (
+                title.replace(f"{{{name}}}", shown) if f"{{{name}}}" in title else f"{title}, {name}={shown}"
+            )
+    # A parameter that is left open goes without saying: the axis or the panel has it.
+    return re.sub(r"[:,]\w+=\{\w+\}(?=$|, )|\w+=\{\w+\},(?! )", "", title) if ":" in title else title
+
+
 def lines_along(rows: Sequence[Any], name: str) -> dict[str, list[Any]]:
-    """The rows that differ only in this name, under their method with the other settings."""
-    lines: dict[str, list[Any]] = {}
+    """The rows that differ only in this name, under their title."""
+    lines: dict[tuple[str, str], list[Any]] = {}
     for row in rows:
-        title = row.spec
-        for other, value in (row.settings or {}).items():
-            if other != name:
-                shown = f"{value:g}" if isinstance(value, float) else str(value)
-                title = (
-                    title.replace(f"{{{other}}}", shown)
-                    if f"{{{other}}}" in title
-                    else f"{title}, {other}={shown}"
-                )
-        lines.setdefault(title, []).append(row)
-    return lines
+        lines.setdefault((title_of(row, name), row.spec), []).append(row)
+    titles = Counter(title for title, _ in lines)
+    return {
+        title if titles[title] == 1 or title == spec else f"{title} ({spec})": line
+        for (title, spec), line in lines.items()
+    }
 
 
 def exponents(rows: Sequence[Any]) -> list[Exponent]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 import gossip
-from gossip.plots import panels
+from gossip.plots import page_of_panels
 
 T = TypeVar("T")
 
@@ -31,7 +31,7 @@ class Report:
 
     def panels(self, rows: int, columns: int) -> Any:
         """A (rows, columns) array of axes."""
-        self.figure, axes = panels(rows, columns)
+        self.figure, axes = page_of_panels(rows, columns)
         return axes
 
     def curves(

@@ -1,9 +1,10 @@
 """Pictures of runs and networks. The only importer of Matplotlib."""
 
+import re
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -13,13 +14,14 @@ from gossip.core.table import Table
 from gossip.files.networks.specs import named_network
 from gossip.plots.curves import draw_curves
 from gossip.plots.networks import draw_network, draw_start_and_end
+from gossip.plots.style import PaperFigure, add_title, column_style, is_default
 from gossip.plots.sweeps import draw_sweep
 from gossip.plots.values import draw_values
 from graphs.convert import as_network
 
 __all__ = ["plot"]
 
-_KINDS = ("steps", "seconds", "passes", "network", "values")
+_KINDS = ("steps", "seconds", "passes", "network", "values", "curves", "lines", "heatmap")
 
 
 def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axes:
@@ -27,12 +29,13 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axe
 
     Args:
         result: What to draw.
-        ax: Where to draw. By default a new pyplot figure.
+        ax: Where to draw. By default a new pyplot figure that fits one column of a paper, unless your
+            Matplotlib style sets a size. Where a sweep needs several panels, `ax` becomes the first.
         kind: `"steps"` (the default), `"seconds"` or `"passes"` for the error against that; a table shows
             the mean over its trials, and their range as a band. `"network"` colours a result's nodes by their
             final values, on the scale of the initial ones. `"values"` draws a line for each node, or for
             each coefficient of a run that was recorded. A sweep shows the steps, seconds or passes that
-            each method took, against a swept name.
+            each cell took, in the form that suits it; `"lines"`, `"heatmap"` or `"curves"` chooses the form.
     """
     if kind not in (None, *_KINDS):
         raise InputError(unknown("kind of plot", kind, _KINDS))
@@ -43,47 +46,57 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axe
         raise InputError("only a single run of `average` has values to colour a network by")
     if kind == "values" and not isinstance(result, Result):
         raise InputError("only a single run has values that move")
-    if ax is None:
-        from matplotlib import pyplot
+    is_sweep = isinstance(result, Table) and "over" in result.inputs
+    if kind in ("lines", "heatmap") and not is_sweep:
+        raise InputError(f"a plot of the kind {kind} is for a sweep, which `over` makes")
+    with column_style() if ax is None or isinstance(ax.figure, PaperFigure) else nullcontext():
+        if ax is None:
+            from matplotlib import pyplot
 
-        ax = pyplot.figure(layout="constrained").add_subplot()
-    if isinstance(result, Result) and kind == "network":
-        draw_network(ax, result.inputs["net"], result.x, scale=result.inputs["values"])
-    elif isinstance(result, Result) and kind == "values":
-        draw_values(ax, result)
-    elif isinstance(result, Table) and "over" in result.inputs:
-        draw_sweep(ax, result, str(kind or "steps"))
-    elif isinstance(result, Result | Table):
-        draw_curves(ax, result, "passes" if kind == "passes" else "seconds" if kind == "seconds" else "steps")
-    else:
-        draw_network(ax, result)
+            ax = pyplot.figure(layout="constrained", FigureClass=PaperFigure).add_subplot()
+        if isinstance(result, Result) and kind == "network":
+            draw_network(ax, result.inputs["net"], result.x, scale=result.inputs["values"])
+        elif isinstance(result, Result) and kind == "values":
+            draw_values(ax, result)
+        elif is_sweep:
+            draw_sweep(ax, result, kind or "steps")
+        elif isinstance(result, Result | Table):
+            draw_curves(ax, result, kind if kind in ("seconds", "passes") else "steps")
+        else:
+            draw_network(ax, result)
     return ax
 
 
 def save_plot(subject: Any, path: Path, kind: str | None, title: str, values: Any = None) -> None:
-    """Draw to a file, without pyplot or a display. `values` colour a bare network."""
+    """Draw to a file, without pyplot or a display. `values` colour a bare network.
+
+    A PDF or an SVG is for a paper, which has a caption, and so has the title only among its metadata.
+    """
     if path.suffix == ".gif":
         from gossip.plots.animation import save_animation
 
         save_animation(subject, path, title)
         return
-    two_panels = isinstance(subject, Result) and kind == "network"
-    figure = Figure(figsize=(9, 4.4) if two_panels else (6.4, 4.4), layout="constrained")
-    if two_panels:
-        draw_start_and_end(figure, subject)
-    elif values is not None:
-        draw_network(figure.add_subplot(), subject, values)
-    else:
-        plot(subject, figure.add_subplot(), kind=kind)
-    save_figure(figure, path, title)
+    with column_style():
+        figure = PaperFigure(layout="constrained")
+        if path.suffix == ".png" and not re.fullmatch(r"\{\w+\}", title):
+            add_title(
+                figure, title.replace("{", "").replace("}", "") if isinstance(subject, Table) else title
+            )
+        if isinstance(subject, Result) and kind == "network":
+            draw_start_and_end(figure, subject)
+        elif values is not None:
+            draw_network(figure.add_subplot(), subject, values)
+        else:
+            plot(subject, figure.add_subplot(), kind=kind)
+        figure.savefig(path, metadata={"Title": title}, **{"dpi": 300} if is_default("savefig.dpi") else {})
 
 
-def panels(rows: int, columns: int) -> tuple[Figure, Any]:
+def page_of_panels(rows: int, columns: int) -> tuple[Figure, Any]:
     figure = Figure(figsize=(max(6.4, 5 * columns), max(4.4, 3.9 * rows)), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
-def save_figure(figure: Figure, path: Path, title: str, dpi: int = 200) -> None:
-    figure.suptitle(title, parse_math=False, fontsize="medium")
-    with rc_context({"pdf.fonttype": 42}):  # journals refuse Matplotlib's default Type 3 fonts
-        figure.savefig(path, dpi=dpi)
+def save_page(figure: Figure, path: Path, title: str) -> None:
+    add_title(figure, title)
+    figure.savefig(path, dpi=110)

@@ -10,6 +10,7 @@ from gossip.consensus.stepwise.stepper import replay
 from gossip.core.result import Result
 from gossip.plots.curves import draw_curves
 from gossip.plots.networks import draw_network
+from gossip.plots.style import add_title
 
 _FRAMES = 48
 
@@ -19,9 +20,10 @@ def save_animation(result: Result, path: Path, title: str) -> None:
     figure = Figure(figsize=(9, 4), layout="constrained")
     left, right = figure.subplots(1, 2)
     dots = draw_network(left, result.inputs["net"], result.inputs["values"])
+    heading = left.set_title(f"after {result.steps:,} exchanges", fontsize="medium")  # the longest of them
+    add_title(figure, title)
     draw_curves(right, result, "steps")
     cursor = right.axvline(0, color="#D55E00")
-    figure.suptitle(title, parse_math=False, fontsize="medium")
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
     writer = PillowWriter(fps=10)
@@ -31,5 +33,5 @@ def save_animation(result: Result, path: Path, title: str) -> None:
         ):
             dots.set_array(values.reshape(len(values), -1)[:, 0])
             cursor.set_xdata([steps, steps])
-            left.set_title(f"after {steps:,} exchanges", fontsize="small")
+            heading.set_text(f"after {steps:,} exchanges")
             writer.grab_frame()

@@ -1,29 +1,28 @@
 """Error against steps, seconds or passes."""
 
+import re
 from collections.abc import Sequence
-from itertools import cycle
-from typing import Literal
+from itertools import islice
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
-from matplotlib.ticker import EngFormatter
 
 from gossip.consensus.analysis.cost import QUICK_EDGES
 from gossip.consensus.analysis.rates import Rates
 from gossip.consensus.protocols import BUILT_IN, MPRG, PRG
 from gossip.core.result import Result
 from gossip.core.specs import parse_method
-from gossip.core.table import Curve, Table, summarise
+from gossip.core.table import Row, Table, summarise
+from gossip.plots.legends import add_legend
+from gossip.plots.style import count_along_x, line_styles, literal, tidy
 
-# Okabe and Ito's colours, each with a dash pattern, survive colour blindness and grey print.
-COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
-DASHES = ("-", "--", "-.", ":")
-_DISTANCE = r"relative error  $\|x_k - x_*\|^2 \,/\, \|x_0 - x_*\|^2$"
+_DISTANCE = "relative squared error"
 _ERRORS = {
     "solve": "relative residual",
-    "fit": "estimated share of the objective above its optimum",
+    "fit": "estimated relative gap",
     "minimize": "relative squared gradient",
 }
 _CEILING = 1e2  # a diverged run leaves the picture instead of flattening the others
@@ -34,7 +33,7 @@ def _draw_slopes(ax: Axes, table: Table, lines: Sequence[Line2D]) -> None:
     network = table.inputs["net"]
     if (
         table.inputs.get("faults")
-        or table.inputs.keys() & {"schedule", "redraw"}
+        or table.inputs.keys() & {"schedule", "redraw", "over"}
         or not 0 < network.n_edges <= QUICK_EDGES
     ):
         return
@@ -51,40 +50,55 @@ def _draw_slopes(ax: Axes, table: Table, lines: Sequence[Line2D]) -> None:
             colours.append(line.get_color())
     if segments:
         label = "predicted slope" if rates.exact else "estimated slope"
-        ax.add_collection(LineCollection(segments, colors=colours, linewidths=0.7, label=label))
+        ax.add_collection(LineCollection(segments, colors=colours, linewidths=0.5, label=label))
         ax.autoscale_view()
 
 
-def draw_curves(ax: Axes, run: Result | Table, against: Literal["steps", "seconds", "passes"]) -> None:
+def draw_curves(ax: Axes, run: Result | Table, against: Any) -> None:
     rows = run.rows if isinstance(run, Table) else summarise([[run]])
-    styles = zip(cycle(COLOURS), cycle(DASHES))
-    for _ in ax.get_lines():  # carry on from what is drawn already
-        next(styles)
-    curves: list[Curve] = []
-    for row, (colour, dashes) in zip(rows, styles, strict=False):
-        curve = row.curve(against)
-        curves.append(curve)
-        failures = sorted({trial.status for trial in row.trials} - {"converged", "max_steps"})
-        label = row.method + "".join(f" ({status})" for status in failures)
-        mean, low, high = (np.clip(part, 1e-40, 1e40) for part in curve[1:])
-        ax.plot(curve.at, mean, color=colour, linestyle=dashes, linewidth=1.6, label=label)
-        if len(row.trials) > 1:
-            ax.fill_between(curve.at, low, high, color=colour, alpha=0.15, linewidth=0)
-    ax.set_yscale("log")
+    styles = list(
+        islice(line_styles(len(ax.lines), marked=False), len(rows))
+    )  # carry on from what is drawn already
+    lines = draw_rows(ax, run, rows, against, [row.method for row in rows], styles)
     if against == "steps" and isinstance(run, Table) and run.job == "average":
-        _draw_slopes(ax, run, ax.get_lines()[len(ax.get_lines()) - len(rows) :])
-    if any(curve.high.max() > _CEILING for curve in curves):
-        ax.set_ylim(max(min(curve.low.min() for curve in curves), 1e-40) / 3, _CEILING)
+        _draw_slopes(ax, run, lines)
+    trials = max((len(row.trials) for row in rows), default=0)
+    add_legend([ax], title=f"mean and range of {trials} trials" if trials > 1 else None)
+
+
+def draw_rows(
+    ax: Axes,
+    run: Result | Table,
+    rows: Sequence[Row],
+    against: Any,
+    titles: Sequence[str],
+    styles: Sequence[Any],
+) -> list[Line2D]:
+    curves, lines = [row.curve(against) for row in rows], []
+    for row, curve, title, style in zip(rows, curves, titles, styles, strict=True):
+        failures = sorted({trial.status for trial in row.trials} - {"converged", "max_steps"})
+        label = literal(re.sub(r"(?<==)\d\.\d{8,}", lambda digits: f"{float(digits[0]):.4g}", title))
+        label += "".join(f" ({status})" for status in failures)
+        mean, low, high = (np.clip(part, 1e-60, 1e40) for part in curve[1:])
+        lines += ax.plot(curve.at, mean, label=label, **style)
+        if len(row.trials) > 1:
+            ax.fill_between(curve.at, low, high, color=lines[-1].get_color(), alpha=0.15, linewidth=0)
+    ax.set_yscale("log")
+    # An error of exactly 0 leaves through the bottom, and a diverged one through the top.
+    errors = np.concatenate([[1.0], *(trial.trace.error for row in rows for trial in row.trials)])
+    if not ((errors > 0) & (errors < _CEILING)).all():
+        earlier = 1 if ax.get_autoscaley_on() else ax.get_ylim()[0]
+        lowest = max(errors[errors > 0].min() / (3 if errors.all() else 100), 1e-50)
+        ax.set_ylim(
+            min(lowest, earlier), min(3 * errors.max(), _CEILING) if np.isfinite(errors).all() else _CEILING
+        )
     ax.margins(x=0)
-    ax.set_xlabel("exchanges" if against == "steps" and run.job == "average" else against)
+    shared = ", shared in lanes" * (against == "seconds" and any(row.in_lanes for row in rows))
+    ax.set_xlabel("exchanges" if against == "steps" and run.job == "average" else against + shared)
     ax.set_ylabel(_ERRORS.get(run.job, _DISTANCE) if run.inputs.get("reference") is None else _DISTANCE)
     if against == "steps":
-        ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+        count_along_x(ax)
     else:
-        ax.locator_params(axis="x", nbins=5)
-    ax.grid(alpha=0.25, linewidth=0.6)
-    ax.spines[["top", "right"]].set_visible(False)
-    trials = max((len(row.trials) for row in rows), default=0)
-    if rows:
-        note = f"mean and range of {trials} trials" if trials > 1 else None
-        ax.legend(title=note, title_fontsize="small", frameon=False)
+        ax.locator_params(axis="x", nbins=4)
+    tidy(ax)
+    return lines

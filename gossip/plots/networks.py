@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from gossip.core.errors import notice
 from gossip.core.result import Result
+from gossip.plots.style import wrap
 from graphs import Network
 from graphs.layout import layout
 
@@ -32,8 +33,8 @@ def draw_start_and_end(figure: Figure, result: Result) -> None:
     titles = "at the start", f"after {result.steps:,} exchanges of {result.method}"
     for ax, values, title in zip(axes, (start, result.x), titles, strict=True):
         dots = _draw(ax, network, places, values, start)
-        ax.set_title(title, fontsize="small")
-    figure.colorbar(dots, ax=axes, label=_legend(start), shrink=0.8)
+        wrap(ax.set_title(title, fontsize="medium"), 0.46 * figure.bbox.width)
+    figure.colorbar(dots, ax=axes, label=_legend(start), shrink=0.6, location="bottom", aspect=30)
 
 
 def _legend(values: Floats) -> str:
@@ -52,15 +53,18 @@ def _draw(
         ends = places[edges[start : start + 10_000]]
         path = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2)
         ax.plot(*path.T, color="0.7", linewidth=np.clip(12 / n**0.5, 0.2, 0.8), zorder=1, rasterized=raster)
-    size = float(np.clip(4000 / n, 0.3, 70))
+    room = (min(ax.bbox.size) / ax.figure.dpi / 3.5) ** 2  # against a picture 3.5 inches wide
+    size = float(np.clip(4000 * room / n, 0.3, 90 * room))
     across, up = places.T
     dots = ax.scatter(across, up, size, color="#0072B2", linewidths=0, zorder=2, rasterized=raster)
     if values is not None and scale is not None:
         dots.set_array(values.reshape(n, -1)[:, 0])
         dots.set_clim(scale.reshape(n, -1)[:, 0].min(), scale.reshape(n, -1)[:, 0].max())
-    if n <= _MOST_LABELS:
+    if n <= _MOST_LABELS * min(1, 2.2 * room):
         for label, place in zip(network.labels, places, strict=True):
-            text = ax.annotate(str(label)[:24], place, (4, 4), textcoords="offset points", fontsize=6)
+            text = ax.annotate(
+                str(label)[:24], place, (2.5, 2.5), textcoords="offset points", fontsize="small"
+            )
             text.set_parse_math(False)
     ax.set_aspect("equal", adjustable="datalim")
     ax.set_axis_off()

@@ -1,60 +1,115 @@
-"""The cost of each method against a swept name."""
+"""Choosing the picture that suits a sweep: lines, heat maps or curves, in one panel or in several."""
 
-from itertools import cycle
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullLocator
 
-from gossip.core.errors import InputError
-from gossip.core.exponents import exponents, lines_along, size_name
+from gossip.core.errors import InputError, notice
+from gossip.core.exponents import lines_along, size_name, title_of
+from gossip.core.sweep import combinations
 from gossip.core.table import Row, Table
-from gossip.plots.curves import COLOURS, DASHES
+from gossip.plots.costs import FAILURES, Cost, failure_mark, shown
+from gossip.plots.curves import draw_curves, draw_rows
+from gossip.plots.heat_maps import draw_heat_maps
+from gossip.plots.legends import add_legend
+from gossip.plots.lines import draw_lines
+from gossip.plots.panels import MOST_PANELS, label_outer, split
+from gossip.plots.style import line_styles
+
+_MOST_LINES = 5  # against the size. With more, a heat map is easier to read than their slopes.
 
 
-def draw_sweep(ax: Axes, table: Table, cost: str) -> None:
-    """Against the size if that is swept, or else the name with most values. Bars span the trials."""
-    if not table.rows or getattr(table.rows[0], cost) is None:
-        raise InputError(f"this sweep has no {cost} to draw")
+def draw_sweep(ax: Axes, table: Table, kind: str) -> None:
     over, size = table.inputs["over"], size_name(table.rows)
-    name = size or max(over, key=lambda each: len(over[each]))
-    words = [str(each) for each in over[name]] if any(isinstance(each, str) for each in over[name]) else None
-    slopes = {each.method: f" (slope {each.value:.2f})" for each in exponents(table.rows) if cost == "steps"}
-
-    def place(row: Row) -> float:
-        value = (row.settings or {})[name]
-        return row.nodes or 0 if size else words.index(str(value)) if words else float(value)
-
-    styles = zip(cycle(COLOURS), cycle(DASHES), cycle("osD^v"))
-    for (title, rows), (colour, dashes, marker) in zip(
-        lines_along(table.rows, name).items(), styles, strict=False
+    varying = sorted(
+        (name for name in over if len(over[name]) > 1), key=lambda name: (name != size, -len(over[name]))
+    )
+    if kind == "heatmap" and len(varying) < 2:
+        raise InputError("a heat map needs two swept names with several values each")
+    if not (varying and table.rows):
+        return draw_curves(ax, table, kind if kind in ("seconds", "passes") else "steps")
+    if kind == "curves":
+        return _curves(ax, table)
+    cost, pair = Cost.of(table, kind if kind in ("seconds", "passes") else "steps"), varying[:2]
+    panels, same_x = _panels(table.rows, over, varying[2:]), True
+    along = [varying[0]] * len(panels)
+    if (
+        len(varying) == 2
+        and kind != "heatmap"
+        and not any(set(pair) <= set(row.settings or ()) for row in table.rows)
     ):
-        failed = " (some did not converge)" * any(row.converged < 1 for row in rows)
-        style = dict(
-            color=colour, linestyle=dashes, linewidth=1.4, label=title + slopes.get(title, "") + failed
+        # Each name belongs to other methods, and gets a panel.
+        panels = {
+            " " * k: [row for row in table.rows if pair[1 - k] not in (row.settings or ())] for k in (0, 1)
+        }
+        along, same_x = pair, False
+    few = size and all(len(lines_along(rows, size)) <= _MOST_LINES for rows in panels.values())
+    handles = []
+    if kind == "heatmap" or (len(varying) > 1 and same_x and kind != "lines" and not few):
+        maps = _panels(table.rows, over, varying[2:], by_method=True)
+        axes = split(ax, list(maps))
+        draw_heat_maps(axes, list(maps.values()), {name: over[name] for name in pair}, cost)
+    else:
+        axes, styles = (
+            split(ax, list(panels), same_x),
+            defaultdict[str, Any](line_styles(len(ax.lines)).__next__),
         )
-        if name not in (rows[0].settings or ()):
-            ax.axhline(getattr(rows[0], cost) if not failed else np.nan, **style)  # type: ignore[arg-type]
-            continue
-        rows = sorted(rows, key=place)
-        at, done = list(map(place, rows)), np.array([1 if row.converged == 1 else np.nan for row in rows])
-        trials = [[getattr(trial, cost) for trial in row.trials] for row in rows]
-        ax.plot(at, done * [getattr(row, cost) for row in rows], marker=marker, markersize=4, **style)  # type: ignore[arg-type]
-        ax.vlines(
-            at, done * list(map(min, trials)), done * list(map(max, trials)), color=colour, linewidth=0.8
+        for each, rows, name in zip(axes, panels.values(), along, strict=True):
+            handles += draw_lines(
+                each, rows, name, over[name], cost, name == size, styles, slopes=len(axes) == 1
+            )
+    for each in axes:  # a name that stands for the whole spec says little
+        each.set_xlabel(
+            "network" if str(table.inputs.get("net")) == f"{{{each.get_xlabel()}}}" else each.get_xlabel()
         )
-    ticks = sorted({place(row) for row in table.rows if name in (row.settings or ())})
-    if size or (not words and 0 < 50 * ticks[0] < ticks[-1]):
-        ax.set_xscale("log")
-    if words or len(ticks) <= 8:
-        ax.set_xticks(
-            ticks, [words[int(each)] if words else f"{each:,g}" for each in ticks], parse_math=False
-        )
-        ax.xaxis.set_minor_locator(NullLocator())
-    if any(row.converged == 1 and getattr(row, cost) for row in table.rows):
-        ax.set_yscale("log")
-    ax.set_xlabel("nodes" if size else name)
-    ax.set_ylabel(f"{'exchanges' if (cost, table.job) == ('steps', 'average') else cost} to converge")
-    ax.grid(alpha=0.25, linewidth=0.6)
-    ax.spines[["top", "right"]].set_visible(False)
-    ax.legend(frameon=False, fontsize="small")
+    label_outer(axes, same_x)
+    failures = set(map(cost.failure, table.rows))
+    return add_legend(axes, handles + [failure_mark(each) for each in FAILURES if each in failures])
+
+
+def _panels(
+    rows: Sequence[Row], over: Any, names: Collection[str], by_method: bool = False
+) -> dict[str, list[Row]]:
+    """The rows of each panel, under its title, and without the settings that the title gives."""
+    panels: dict[str, list[Row]] = defaultdict(list)
+    by_method = by_method and len({row.spec for row in rows}) > 1
+    for row in rows:
+        own = row.settings or {}
+        rest = replace(row, settings={name: each for name, each in own.items() if name not in names})
+        for settings in combinations(
+            {name: [own[name]] if name in own else over[name] for name in names}, set(names)
+        ):
+            parts = [
+                f"{name}={shown(value)}" for name, value in settings.items() if name in own or not by_method
+            ]
+            title = ", ".join([title_of(replace(row, settings=None))] * by_method + parts)
+            panels[title] += [rest] * (not by_method or all(each is not rest for each in panels[title]))
+    if len(panels) > MOST_PANELS:
+        notice(f"the picture shows {MOST_PANELS} of the {len(panels):,} panels")
+    return dict(list(panels.items())[:MOST_PANELS])
+
+
+def _curves(ax: Axes, table: Table) -> None:
+    """A panel for each problem, with a curve for each of its cells."""
+    shared = [
+        name for name in table.inputs["over"] if all(name in (row.settings or ()) for row in table.rows)
+    ]
+    one_each = {(row.problem, name, (row.settings or {})[name]) for row in table.rows for name in shared}
+    problems = len({row.problem for row in table.rows})
+    names = [
+        name for name in shared if problems > 1 and sum(each[1] == name for each in one_each) == problems
+    ]
+    panels = _panels(table.rows, table.inputs["over"], names)
+    axes, styles = (
+        split(ax, list(panels), same_x=False),
+        defaultdict[str, Any](line_styles(marked=False).__next__),
+    )
+    for each, rows in zip(axes, panels.values(), strict=True):
+        titles = list(map(title_of, rows))
+        draw_rows(each, table, rows, "steps", titles, [styles[title] for title in titles])
+        each.set_ylabel("error" if len(axes) > 1 else each.get_ylabel())
+    label_outer(axes, same_x=False)
+    add_legend(axes)

@@ -1,14 +1,16 @@
 """How each node's value, or each coefficient, moved."""
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.ticker import EngFormatter
 
 from gossip.consensus.stepwise.stepper import replay, seeks_mean
 from gossip.core.errors import InputError, notice
 from gossip.core.history import History
 from gossip.core.result import Result
+from gossip.plots.legends import add_legend
+from gossip.plots.style import count_along_x, line_styles, literal, tidy
 
 _MOST_LINES, _MOST_NAMED, _MOST_TIMES = 400, 8, 2000
 
@@ -28,22 +30,21 @@ def draw_values(ax: Axes, result: Result) -> None:
     lines = np.where(np.abs(lines) < 1e100, lines, np.nan)  # a diverged run may hold infinities
     if count <= _MOST_NAMED:
         names = history.labels if history.labels and len(history.labels) == count else range(count)
-        for name, line in zip(names, lines.T, strict=True):
-            ax.plot(steps, line, linewidth=1.4, label=f" {name}".replace("$", r"\$"))  # or _ would hide it
+        for name, line, style in zip(names, lines.T, line_styles(1, marked=False), strict=False):
+            ax.plot(steps, line, label=literal(name), **style)
     else:
         paths = [np.column_stack([steps, line]) for line in lines.T]
         colours = lines[0] if gossip else np.nan_to_num(lines[-1])
         ax.add_collection(LineCollection(paths, array=colours, linewidths=0.9 if count < 60 else 0.4))
         ax.autoscale_view()
     if gossip and seeks_mean(result):
-        ax.axhline(np.atleast_1d(result.mean)[0], color="black", linestyle="--", linewidth=1, label="mean")
+        ax.axhline(np.atleast_1d(result.mean)[0], color=rcParams["text.color"], linewidth=0.7, label="mean")
     ax.set_xlabel("exchanges" if gossip else "steps")
     ax.set_ylabel(("value" + " (first column)" * (x.ndim == 3)) if gossip else "x")
-    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    count_along_x(ax)
     ax.margins(x=0)
-    ax.spines[["top", "right"]].set_visible(False)
-    if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, loc="best" if count <= _MOST_NAMED else "upper right")
+    tidy(ax, grid=False)
+    add_legend([ax])
 
 
 def _replayed(result: Result) -> History:

@@ -82,7 +82,7 @@ def test_a_killed_actor_is_replaced_and_the_result_is_undisturbed(kill, monkeypa
 
     def sabotaged(stepper, first, count):
         if first > 10**6 and not snapshots:
-            stepper._snapshot()
+            stepper.snapshot()
             snapshots.append(first)
         elif first > 2 * 10**6 and len(snapshots) == 1:
             threading.Timer(0.002, kill).start()  # while the actors are trading

@@ -1,6 +1,7 @@
 """What every later release must keep."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -95,3 +96,19 @@ def test_a_named_protocol_keeps_its_values(case):
     values = [[k * k, -k] for k in range(6)]
     result = gossip.average(graphs.grid(2, 3), values, method, faults=faults, tol=0, max_steps=42, seed=7)
     assert result.x.ravel() == pytest.approx(VALUES[case], abs=1e-11)
+
+
+def test_a_sweep_of_format_2_opens_whole():
+    saved = gossip.load(RUNS.with_name("format2") / "sweep")
+    again = gossip.compare(gossip.average, **saved.inputs, workers=1)
+    pd.testing.assert_frame_equal(*(each.to_pandas().drop(columns="seconds") for each in (saved, again)))
+
+
+@pytest.mark.parametrize("name", ["unfinished-study", "unfinished-average"])
+def test_an_unfinished_run_of_format_2_resumes(name, tmp_path):
+    found = gossip.resume(shutil.copytree(RUNS.with_name("format2") / name, tmp_path / "run"))
+    if name == "unfinished-study":
+        steps = gossip.compare(gossip.average, **found.inputs).to_pandas()["steps"]
+        assert found.to_pandas()["steps"].equals(steps)
+    else:
+        assert found.history.x == pytest.approx(gossip.average(**found.inputs).history.x)

@@ -1,0 +1,94 @@
+"""A legend that hides no data: in a free corner if there is one, and otherwise below the axes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib import rcParams
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.legend import Legend
+from matplotlib.transforms import Bbox, ScaledTranslation
+
+from gossip.plots.style import PaperFigure, is_default, wrap
+
+_PLACES: Any = ("upper right", "lower left", "upper left", "lower right", "center right", "upper center")
+
+
+def add_legend(axes: Sequence[Axes], handles: Sequence[Any] = (), title: str | None = None) -> None:
+    """One legend for these panels, by default of what they have labelled."""
+    found: dict[Any, Any] = {
+        each.get_label(): each for ax in axes for each in handles or ax.get_legend_handles_labels()[0]
+    }
+    if not found:
+        return
+    ax, figure = axes[-1], axes[-1].figure.figure
+    options: dict[str, Any] = dict(
+        handles=list(found.values()), title=title, columnspacing=1.2, labelspacing=0.3
+    )
+    if is_default("legend.fontsize"):
+        options |= dict.fromkeys(("fontsize", "title_fontsize"), 0.875 * rcParams["font.size"])
+    options |= {"frameon": False} if is_default("legend.frameon") else {}
+    if earlier := ax.get_legend():
+        earlier.remove()
+    figure.draw_without_rendering()
+    # Inside the axes, a bare marker would pass for a point of data.
+    joined = any(each.get_linestyle() != "None" for each in found.values())
+    for place in _PLACES if len(axes) == 1 and joined else ():
+        if is_clear(ax, ax.legend(loc=place, **options).get_window_extent()):
+            return
+        ax.legend_.remove()  # type: ignore[union-attr]
+    _put_below(axes, options)
+
+
+def is_clear(ax: Axes, box: Bbox) -> bool:
+    """Whether this box lies within the axes and touches no line or band."""
+    if not (ax.bbox.contains(*box.min) and ax.bbox.contains(*box.max)):
+        return False
+    paths = [(line.get_transform().transform_path(line.get_path()), False) for line in ax.lines]
+    for each in ax.collections:
+        paths += [
+            (each.get_transform().transform_path(path), not isinstance(each, LineCollection))
+            for path in each.get_paths()
+        ]
+    box = box.padded(ax.figure.dpi / 50)
+    return not any(
+        path.intersects_bbox(box, filled) or box.count_contains(path.vertices) for path, filled in paths
+    )
+
+
+def _put_below(axes: Sequence[Axes], options: dict[str, Any]) -> None:
+    ax, figure = axes[-1], axes[-1].figure.figure
+    room = Bbox.union([box for each in axes if (box := each.get_tightbbox())])
+    if isinstance(figure, PaperFigure) and len(axes) > 1:
+        legend = _widest(figure, 0.96 * figure.bbox.width, options | {"loc": "outside lower center"})
+    else:
+        # Flush with the right of the axes, so that a wide legend reaches under the labels on their left.
+        down = ScaledTranslation(0, (room.y0 - ax.bbox.y0) / figure.dpi, figure.dpi_scale_trans)
+        place = dict(
+            loc="upper right", bbox_to_anchor=(1, 0), bbox_transform=ax.transAxes + down, borderaxespad=0
+        )
+        legend = _widest(ax, ax.bbox.x1 - room.x0, options | place)
+        if legend.get_window_extent().width < ax.bbox.width:
+            legend.set_loc("upper center")
+            legend.set_bbox_to_anchor((0.5, 0), ax.transAxes + down)
+    height = legend.get_window_extent().height
+    if isinstance(figure, PaperFigure) and len(figure.axes) <= len(axes) + 1:
+        figure.set_figheight(figure.get_figheight() + height / figure.dpi)
+    elif figure.get_layout_engine() is None:
+        left, bottom, width, tall = ax.get_position().bounds
+        lift = min(tall / 2, (height - min(0, room.y0)) / figure.bbox.height)
+        ax.set_position((left, bottom + lift, width, tall - lift))
+
+
+def _widest(owner: Any, pixels: float, options: dict[str, Any]) -> Legend:
+    """With as many columns as fit. In one column, long labels are wrapped."""
+    for columns in range(min(4, len(options["handles"])), 0, -1):
+        legend = owner.legend(ncols=columns, **options)
+        if (excess := legend.get_window_extent().width - pixels) <= 0:
+            break
+        if columns > 1:
+            legend.remove()
+    longest = max(text.get_window_extent().width for text in legend.get_texts())
+    for text in legend.get_texts() if excess > 0 else ():
+        wrap(text, longest - excess)
+    return legend

@@ -1,0 +1,87 @@
+"""How figures look. Each choice here gives way to any that the user's Matplotlib style has made."""
+
+import textwrap
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+from matplotlib import rc_context, rcParams, rcParamsDefault
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import PdfPages
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from matplotlib.ticker import EngFormatter, MaxNLocator
+
+_COLUMN = {  # one column of a paper
+    "figure.figsize": (3.4, 2.5),
+    "figure.dpi": 200,
+    "font.size": 8,
+    "axes.titlesize": "medium",
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 3.5,
+}
+# Okabe and Ito's colours, each with a dash pattern and a marker, survive colour blindness and grey print.
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = ("-", "--", "-.", ":", (0, (7, 2)), (0, (4, 1.2, 1, 1.2, 1, 1.2)), (0, (2, 1)), (0, (1, 3)))
+_MARKERS = "osD^vP<>h"
+
+
+def is_default(setting: Any) -> bool:
+    return bool(rcParams[setting] == rcParamsDefault[setting])
+
+
+def column_style() -> Any:
+    """For a figure of our own. A style with its own size of figure is left whole."""
+    ours: Any = {name: value for name, value in _COLUMN.items() if is_default(name)}
+    return rc_context(ours if is_default("figure.figsize") else {})
+
+
+class PaperFigure(Figure):
+    """A figure that we made, and may resize. It is saved without Type 3 fonts, which journals refuse."""
+
+    def savefig(self, fname: Any, **options: Any) -> None:
+        fonts: Any = {"pdf.fonttype": 42, "ps.fonttype": 42}
+        with rc_context({} if isinstance(fname, PdfPages) else fonts):  # those embed their fonts later
+            super().savefig(fname, **options)
+
+
+def line_styles(first: int = 0, marked: bool = True) -> Iterator[dict[str, Any]]:
+    usual = [{"color": colour} for colour in (rcParams["text.color"], *_COLOURS)]
+    own = usual if is_default("axes.prop_cycle") else list(rcParams["axes.prop_cycle"])
+    for k in count(first):
+        yield {"linestyle": _DASHES[k % len(_DASHES)], "marker": _MARKERS[k % len(_MARKERS)] * marked} | own[
+            k % len(own)
+        ]
+
+
+def tidy(ax: Axes, grid: bool = True) -> None:
+    if grid and is_default("axes.grid"):
+        ax.grid(alpha=0.25, linewidth=0.5)
+    if is_default("axes.spines.top") and is_default("xtick.top"):
+        ax.spines[["top", "right"]].set_visible(False)
+
+
+def count_along_x(ax: Axes) -> None:
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+
+
+def literal(text: object) -> str:
+    """A user's label, which is neither mathematics nor hidden by a leading underscore."""
+    return str(text).replace("$", r"\$").replace("_", " _", str(text).startswith("_"))
+
+
+def wrap(text: Text, pixels: float) -> Text:
+    """Break lines until the text is no wider than this, after a comma where a spec has no spaces."""
+    words = text.get_text().replace(",", ",\t")
+    for width in range(len(words), 8, -2):
+        if text.get_window_extent().width <= pixels:
+            break
+        lines = textwrap.wrap(words, width, expand_tabs=False, replace_whitespace=False)
+        text.set_text("\n".join(lines).replace("\t", ""))
+    return text
+
+
+def add_title(figure: Figure, title: str) -> None:
+    wrap(figure.suptitle(title, parse_math=False, fontsize="medium"), 0.96 * figure.bbox.width)
