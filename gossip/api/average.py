@@ -89,6 +89,7 @@ def average(
         if store:
             where = dict(engine=engine, workers=workers, address=address)
             store.begin("average", inputs | {"record": record}, where, local.definition.source)
+            store.delay_termination()
 
         def result(outcome: Outcome) -> Result:
             steps, x = outcome.steps, local.values(outcome.steps)

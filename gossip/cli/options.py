@@ -151,7 +151,7 @@ Address = Annotated[
 
 Plot = Annotated[Path | None, _option(_OUTPUT, "FILE", "Draw to this .png, .svg or .pdf file.")]
 Kind = Annotated[
-    PlotKind,
+    PlotKind | None,
     _option(
         _OUTPUT,
         "KIND",

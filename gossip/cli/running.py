@@ -27,7 +27,7 @@ class Report:
 
     def __init__(self, arguments: SimpleNamespace, plot: Path | None) -> None:
         self.arguments, self.plot, self.failure, self.saved = arguments, plot, "", False
-        if self.plot is None and arguments.plot_kind != "steps":
+        if self.plot is None and arguments.plot_kind not in (None, "steps"):
             raise InputError("--plot-kind needs --plot FILE")
         check_plot(self.plot)
 
@@ -49,7 +49,8 @@ class Report:
         if arguments.json:
             print_json(record(run) | facts)
         elif isinstance(run, Table):
-            print(f"{heading}; medians of {counted(run.inputs['trials'], 'trial')}, seed {run.seed}\n\n{run}")
+            trials = "up to " * run.interrupted + counted(run.inputs["trials"], "trial")
+            print(f"{heading}; medians of {trials}, seed {run.seed}\n\n{run}")
         else:
             print_fields({"input": heading, **_ending(run), **fields, **_costs(run)})
             print(f"\n{more}" * bool(more), end="\n" * bool(more))

@@ -2,14 +2,15 @@
 
 import inspect
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-from gossip.core.errors import InputError, listed, unknown
+from gossip.core.errors import InputError, unknown
 from gossip.core.result import Outcome, Result
-from gossip.core.specs import Count, Method, checked, spelled
-from gossip.core.sweep import Settings, Value, combinations, filled, placeholders
+from gossip.core.specs import Count, Method, checked
+from gossip.core.sweep import Settings, Value, combinations, described, filled, placeholders
 from gossip.core.table import Label
 from gossip.core.watch import Watcher, watching
 
@@ -72,14 +73,17 @@ def dry_run(
     """Run every cell for no steps, which refuses bad input early, converts it once and compiles."""
     if not methods:
         raise InputError("there are no methods to compare")
-    arguments = over.keys() & inspect.signature(job).parameters.keys() - _NOT_SWEPT
+    parameters = inspect.signature(job).parameters
+    required = {name for name, each in parameters.items() if each.default is each.empty}
+    # The data cannot be swept, so a name such as b is free for a placeholder.
+    arguments = over.keys() & parameters.keys() - _NOT_SWEPT - (required - {"net"})
+    for name in arguments:
+        if isinstance(given.get(name), float):
+            raise InputError(f"{name} is swept, and also given as {given[name]:g}; leave out one of the two")
     varying = arguments | {name for name, value in given.items() if over and placeholders(value)}
     shared = arguments.union(*(placeholders(given.get(name)) for name in varying))
     if over:
         _check_names(over, shared.union(*map(placeholders, methods)))
-    required = {
-        name for name, each in inspect.signature(job).parameters.items() if each.default is each.empty
-    }
     inputs = {name: value for name, value in given.items() if value is not None or name in required}
     study = Study("", inputs, network if "net" in varying and not redraw else None)
     loose = varying | {"max_steps"} | ({"net", "values"} if redraw or "net" in varying else set())
@@ -127,13 +131,10 @@ def _add_cell(
 ) -> Mapping[str, Any]:
     """Returns the job's inputs as it converted them."""
     problem, method = study.problems[-1], filled(typed, settings)
-    try:
+    with naming(settings):
         result = job(**study.problem(-1) | {"method": method, "seed": seed, "max_steps": 0})
         if "max_steps" in problem:
             problem["max_steps"] = checked(problem["max_steps"], "max_steps", Count())
-    except InputError as error:
-        where = listed(f"{name}={spelled(value)}" for name, value in settings.items())
-        raise InputError(f"with {where}: {error}") if where else error from None
     nodes = result.inputs["net"].n_nodes if settings and "net" in result.inputs else None
     label = Label(str(typed), dict(settings) or None, nodes, len(study.problems) - 1)
     # What a method takes from its network must wait until that has been drawn.
@@ -141,3 +142,14 @@ def _add_cell(
     study.job = result.job
     study.sources += [result.source] if result.source and result.source not in study.sources else []
     return result.inputs
+
+
+@contextmanager
+def naming(settings: Settings) -> Iterator[None]:
+    """Say in which cell the input is at fault."""
+    try:
+        yield
+    except InputError as error:
+        if not settings:
+            raise
+        raise InputError(f"with {described(settings)}: {error}") from None

@@ -90,3 +90,7 @@ def filled(given: Any, settings: Settings) -> Any:
 def combinations(over: Mapping[str, list[Value]], names: set[str]) -> list[Settings]:
     used = {name: values for name, values in over.items() if name in names}
     return [dict(zip(used, values, strict=True)) for values in product(*used.values())]
+
+
+def described(settings: Settings) -> str:
+    return ", ".join(f"{name}={spelled(value)}" for name, value in settings.items())

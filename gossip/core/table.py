@@ -12,6 +12,7 @@ from gossip.core.errors import InputError
 from gossip.core.exponents import exponents
 from gossip.core.result import Outcome, Result
 from gossip.core.specs import spelled
+from gossip.core.sweep import described
 from graphs.display import html_table
 from graphs.network import counted
 
@@ -126,11 +127,15 @@ class Table:
     @property
     def warnings(self) -> list[str]:
         """For each method with trials that ended above the tolerance: why the first did, and how many."""
-        messages = ["The comparison was interrupted; it holds the trials run so far."] * self.interrupted
+        ended = counted(
+            sum(trial.status != "interrupted" for row in self.rows for trial in row.trials), "trial"
+        )
+        messages = [f"The comparison was interrupted after {ended}, and lacks the rest."] * self.interrupted
         for row in self.rows:
             if missed := [trial.message for trial in row.trials if trial.message]:
+                where = f"With {described(row.settings)}: " if row.settings else ""
                 messages.append(
-                    f"{missed[0]} ({len(missed)} of {len(row.trials)} trials; this is the first.)"
+                    f"{where}{missed[0]} ({len(missed)} of {len(row.trials)} trials; this is the first.)"
                 )
         return messages
 

@@ -1,12 +1,14 @@
 """Running a study's trials one after another: the work of one thread, process or actor."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from time import monotonic
 from typing import Any, NamedTuple
 
+from gossip.core.errors import InputError
 from gossip.core.result import Outcome, Result
-from gossip.core.study import Cell
+from gossip.core.study import Cell, naming
 from gossip.core.watch import current_watcher, watching
 
 _BATCH_SECONDS = 0.1
@@ -52,6 +54,11 @@ class Runner:
     def _run(self, cells: list[Cell], seed: int) -> list[Outcome]:
         problem = self.problem(cells[0].problem)
         if len(cells) > 1:
-            return self.side_by_side(problem, [cell.method for cell in cells], seed)
-        result = self.job(**problem, method=cells[0].method, seed=seed)
-        return [Outcome(**{each.name: getattr(result, each.name) for each in fields(Outcome)})]
+            with suppress(InputError):  # alone, the cell at fault is named
+                return self.side_by_side(problem, [cell.method for cell in cells], seed)
+        outcomes = []
+        for cell in cells:
+            with naming(cell.label.settings or {}):
+                result = self.job(**problem, method=cell.method, seed=seed)
+            outcomes.append(Outcome(**{each.name: getattr(result, each.name) for each in fields(Outcome)}))
+        return outcomes

@@ -59,7 +59,7 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axe
         elif isinstance(result, Result) and kind == "values":
             draw_values(ax, result)
         elif is_sweep:
-            draw_sweep(ax, result, kind or "steps")
+            draw_sweep(ax, result, kind)
         elif isinstance(result, Result | Table):
             draw_curves(ax, result, kind if kind in ("seconds", "passes") else "steps")
         else:

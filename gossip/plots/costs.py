@@ -12,7 +12,7 @@ from gossip.core.errors import InputError
 from gossip.core.table import Row, Table
 from gossip.plots.style import PaperFigure, literal
 
-FAILURES = {"diverged": "x", "did not converge": "o"}  # with their markers
+FAILURES = {"diverged": "x", "did not converge": "o", "interrupted": "|"}  # with their markers
 
 
 class Cost(NamedTuple):
@@ -32,8 +32,9 @@ class Cost(NamedTuple):
         return cls(field, name + " to converge" * any(row.converged == 1 for row in table.rows))
 
     def failure(self, row: Row) -> str | None:
-        if any(trial.status == "diverged" for trial in row.trials):
-            return "diverged"
+        for status in ("diverged", "interrupted"):
+            if any(trial.status == status for trial in row.trials):
+                return status
         return (
             "did not converge"
             if self.field != "error" and any(trial.message for trial in row.trials)

@@ -59,5 +59,11 @@ def draw_heat_maps(
         set_ticks(ax.yaxis, list(range(len(ys))), list(map(shown, ys)), ax.bbox.height)
         ax.set(xlabel=literal(across), ylabel=literal(up))
         ax.grid(False)
-    bar = axes[0].figure.colorbar(mesh, ax=list(axes), label=cost.label, pad=0.03, aspect=20 + 3 * len(axes))
+    bar = axes[0].figure.colorbar(
+        mesh,
+        ax=list(axes) if len(axes) > 1 else axes[0],
+        label=cost.label,
+        pad=0.03,
+        aspect=20 + 3 * len(axes),
+    )
     tick_costs(bar.ax.yaxis, low, high)

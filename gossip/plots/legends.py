@@ -50,7 +50,7 @@ def is_clear(ax: Axes, box: Bbox) -> bool:
             (each.get_transform().transform_path(path), not isinstance(each, LineCollection))
             for path in each.get_paths()
         ]
-    box = box.padded(ax.figure.dpi / 50)
+    box = box.padded(ax.figure.dpi / 30)
     return not any(
         path.intersects_bbox(box, filled) or box.count_contains(path.vertices) for path, filled in paths
     )

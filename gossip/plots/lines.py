@@ -65,9 +65,19 @@ def draw_lines(
         ax.set_yscale("log")
         ax.margins(y=0.05 + 0.07 * marked)
         tick_costs(ax.yaxis, *ax.get_ylim())
+    else:
+        ax.set_yticks([])
     ticks = sorted({place(row) for row in rows if name in (row.settings or ())})
     if ticks and not words and (is_size or 0 < 30 * ticks[0] < ticks[-1]):
         ax.set_xscale("log")
+    elif (
+        not words
+        and len(ticks) > 2
+        and ticks[0] == 0 < 30 * ticks[1] < ticks[-1]
+        and ticks[2] > 2.1 * ticks[1]
+    ):
+        ax.set_xscale("symlog", linthresh=ticks[1])
+        ax.set_xlim(-ticks[1] / 4, 1.5 * ticks[-1])
     gaps = np.diff(ax.xaxis.get_transform().transform(np.array(ticks, float)))
     if words or (1 < len(ticks) <= 8 and gaps.min() > gaps.max() / 3):
         labels = [shown(values[int(each)] if words else each) for each in ticks]

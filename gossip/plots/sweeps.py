@@ -19,10 +19,11 @@ from gossip.plots.lines import draw_lines
 from gossip.plots.panels import MOST_PANELS, label_outer, split
 from gossip.plots.style import line_styles
 
+_MOST_CURVES = 12
 _MOST_LINES = 5  # against the size. With more, a heat map is easier to read than their slopes.
 
 
-def draw_sweep(ax: Axes, table: Table, kind: str) -> None:
+def draw_sweep(ax: Axes, table: Table, kind: str | None) -> None:
     over, size = table.inputs["over"], size_name(table.rows)
     varying = sorted(
         (name for name in over if len(over[name]) > 1), key=lambda name: (name != size, -len(over[name]))
@@ -33,7 +34,10 @@ def draw_sweep(ax: Axes, table: Table, kind: str) -> None:
         return draw_curves(ax, table, kind if kind in ("seconds", "passes") else "steps")
     if kind == "curves":
         return _curves(ax, table)
-    cost, pair = Cost.of(table, kind if kind in ("seconds", "passes") else "steps"), varying[:2]
+    usual = (
+        "passes" if table.job == "fit" else "steps"
+    )  # the steps of fit's methods differ far too much in size
+    cost, pair = Cost.of(table, kind if kind in ("steps", "seconds", "passes") else usual), varying[:2]
     panels, same_x = _panels(table.rows, over, varying[2:]), True
     along = [varying[0]] * len(panels)
     if (
@@ -103,6 +107,10 @@ def _curves(ax: Axes, table: Table) -> None:
         name for name in shared if problems > 1 and sum(each[1] == name for each in one_each) == problems
     ]
     panels = _panels(table.rows, table.inputs["over"], names)
+    for name in sorted(table.inputs["over"].keys() - names, key=lambda name: len(table.inputs["over"][name])):
+        if max(map(len, panels.values())) > _MOST_CURVES:
+            names.append(name)
+            panels = _panels(table.rows, table.inputs["over"], names)
     axes, styles = (
         split(ax, list(panels), same_x=False),
         defaultdict[str, Any](line_styles(marked=False).__next__),

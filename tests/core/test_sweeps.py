@@ -71,7 +71,7 @@ def test_an_argument_of_fit_is_swept():
     assert [row.objective for row in table.rows] == pytest.approx(
         [2 * l2 / (1 + 1.5 * l2) for l2 in (0.1, 1, 10)]
     )
-    assert gossip.plot(table, kind="passes").get_xscale() == "log"
+    assert (gossip.plot(table).get_xscale(), gossip.plot(table).get_ylabel()) == ("log", "passes to converge")
 
 
 @pytest.mark.parametrize(
@@ -84,6 +84,7 @@ def test_an_argument_of_fit_is_swept():
         ("cycle:{n}", {"over": {"n": "1:1e9"}}, "too many"),
         ("cycle:{n}", {"over": {"n": []}}, "at least one"),
         ("cycle:{steps}", {"over": {"steps": [5]}}, "a column of the results"),
+        ("cycle:5", {"over": {"tol": [0.1]}, "tol": 0.2}, "also given"),
         ("cycle:5", {"redraw": True}, "a random network"),
     ],
 )
@@ -97,3 +98,23 @@ def test_the_command_fits_the_exponents(cli):
     run = cli("compare", "cycle:{n}", "-m", "prg", "-m", "accelerated", "--over", "n=25:100:x2", "--seed", 0)
     found = [float(line.split()[1]) for line in run.out.splitlines()[-2:]]
     assert (run.status, found) == (0, pytest.approx([3, 2], abs=0.15))
+
+
+def test_an_overflow_is_a_result_and_a_fault_names_its_cell():
+    @gossip.pairwise
+    def cubic(a, b, w=0.5):
+        if w == 7:
+            raise ValueError("unlucky")
+        flow = w * (a.value - b.value + (a.value - b.value) ** 3)
+        a.value -= flow
+        b.value += flow
+
+    with pytest.warns(gossip.ConvergenceWarning, match="With w=2: cubic:w=2 diverged"):
+        compare(average, "karate", methods="cubic:w={w}", over={"w": [0.2, 0.3, 0.5, 2]}, trials=2, seed=1)
+    with pytest.raises(InputError, match=r"(?s)with w=7: .*unlucky"):
+        compare(average, "karate", methods="cubic:w={w}", over={"w": [0.2, 0.3, 0.5, 7]}, trials=2, seed=1)
+
+
+def test_the_name_of_the_data_is_free_for_a_placeholder():
+    table = compare(gossip.solve, np.eye(2), [1, 2], methods="kaczmarz:beta={b}", over={"b": [0.1, 0.2]})
+    assert [row.method for row in table.rows] == ["kaczmarz:beta=0.1", "kaczmarz:beta=0.2"]

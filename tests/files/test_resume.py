@@ -276,3 +276,15 @@ def test_what_cannot_be_resumed_says_why(tmp_path):
     with pytest.raises(gossip.InputError, match="unknown method"):
         gossip.average("cycle:9", None, "nope", out=tmp_path / "none")
     assert not (tmp_path / "none").exists()
+
+
+def test_sigterm_ends_a_run_after_a_checkpoint(tmp_path):
+    script = (
+        "import signal, sys, gossip\n"
+        "from gossip.core.watch import Watcher, watching\n"
+        "with watching(Watcher(lambda share, _: share > 0.5 and signal.raise_signal(signal.SIGTERM))):\n"
+        "    gossip.average('cycle:20', seed=0, out=sys.argv[1])"
+    )
+    assert subprocess.run([sys.executable, "-c", script, tmp_path]).returncode == -signal.SIGTERM
+    assert (tmp_path / "unfinished-run" / "checkpoint.npz").exists()
+    assert (gossip.resume(tmp_path).x == gossip.average("cycle:20", seed=0).x).all()

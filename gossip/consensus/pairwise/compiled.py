@@ -184,7 +184,7 @@ def compiled_pieces(definition: Definition, layout: Layout, lanes: bool) -> Piec
             for column in range(event.width):
                 in_column(rows, shared, event, column, constants)
 
-    in_all = loop_over_lanes(in_column) if lanes else in_columns
+    in_all = loop_over_lanes(in_column, definition.source is None) if lanes else in_columns
 
     @inline
     def exchange(row_a: Any, row_b: Any, event: Event, constants: Constants) -> None:

@@ -86,8 +86,9 @@ class Interpreter:
         return guarded
 
     def _report(self, error: Exception, arguments: tuple[Any, ...]) -> None:
+        huge = _HUGE if not isinstance(error, OverflowError) else _HUGE**0.1  # Python raises it for a power
         if isinstance(error, _Fault | ArithmeticError) and any(
-            abs(node.value) > _HUGE for node in self._nodes
+            abs(node.value) > huge for node in self._nodes
         ):
             arguments[0][0] = math.inf
             return

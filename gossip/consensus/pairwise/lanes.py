@@ -96,11 +96,12 @@ def _has_stacks(kind: Any) -> bool:
     return _type_in_lane(kind) != kind
 
 
-def loop_over_lanes(body: Any) -> Any:
+def loop_over_lanes(body: Any, insist: bool) -> Any:
     """A function (arguments, constants) that calls `body(*arguments, lane, its constants)` for each lane.
 
     The loop is written in LLVM's terms, to promise that no lane touches the memory of another. Without that,
     LLVM tests for overlaps at each step, or unrolls the loop and makes no vector instructions at all.
+    If we `insist` on the widest vectors, it complains on stderr of a body that allows none, as a user's may.
     """
 
     @inline
@@ -124,7 +125,7 @@ def loop_over_lanes(body: Any) -> Any:
                         call.set_metadata("llvm.access.group", group)
             hints = [
                 ["llvm.loop.parallel_accesses", group],
-                ["llvm.loop.vectorize.width", ir.IntType(32)(LANES)],
+                *[["llvm.loop.vectorize.width", ir.IntType(32)(LANES)]] * insist,
                 ["llvm.loop.unroll.disable"],
             ]
             own = _distinct(module, list(map(module.add_metadata, hints)))

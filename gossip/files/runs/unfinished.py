@@ -3,8 +3,11 @@
 import json
 import os
 import shutil
+import signal
+import threading
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from difflib import unified_diff
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -50,6 +53,7 @@ class Unfinished:
         self.shown, self.target, self._stack = Path(folder), Path(folder).expanduser().resolve(), stack
         self.folder, self._synced, self._due = self.target / UNFINISHED, 0.0, monotonic() + CHECKPOINT_SECONDS
         self.plan: dict[str, Any] = {}
+        self._terminated = False
 
     def reopen(self) -> None:
         """The plan stays empty if another process has finished the run in the meantime."""
@@ -77,10 +81,9 @@ class Unfinished:
         """
         if self.plan:
             if source != self.plan["source"]:
-                cause = (
-                    f"your protocols are not defined as they were when the run began:\n{self.plan['source']}"
-                )
-                raise fault(self.shown, cause)
+                then, now = ((text or "").splitlines() for text in (self.plan["source"], source))
+                changes = "\n".join(unified_diff(then, now, "when the run began", "now", n=1, lineterm=""))
+                raise fault(self.shown, f"your protocols are not defined as they were:\n{changes}")
             if networks != self.plan["networks"]:
                 raise fault(self.shown, "one of the study's networks has changed since the study began")
             with self._writing():
@@ -116,12 +119,28 @@ class Unfinished:
                     self._synced = monotonic()
 
     def checkpoint_is_due(self) -> bool:
-        return monotonic() >= self._due
+        return self._terminated or monotonic() >= self._due
+
+    def delay_termination(self) -> None:
+        """A batch system sends SIGTERM first. That still ends the process, after one more checkpoint."""
+        if (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGTERM) is signal.SIG_DFL
+        ):
+            signal.signal(signal.SIGTERM, lambda *_: setattr(self, "_terminated", True))
+            self._stack.callback(self._allow_termination)
+
+    def _allow_termination(self) -> None:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if self._terminated:
+            signal.raise_signal(signal.SIGTERM)
 
     def keep_checkpoint(self, snapshot: Snapshot) -> None:
         began = monotonic()
         with self._writing():
             write_whole(self.folder / CHECKPOINT, lambda file: np.savez(file, allow_pickle=False, **snapshot))
+        if self._terminated:
+            self._allow_termination()
         self._due = monotonic() + max(CHECKPOINT_SECONDS, (monotonic() - began) / _CHECKPOINT_SHARE)
 
     def last_checkpoint(self) -> Snapshot | None:
