@@ -113,7 +113,7 @@ def test_a_local_run_stays_on_loopback_restarts_and_leaves_all_as_it_was(env, tm
     assert (done.returncode, done.stderr) == (0, "")
     found = json.loads(done.stdout)
     assert set(found.pop("listening")) <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
-    assert (found.pop("version") == version("ray")) == ("PYTHONPATH" not in env)
+    assert (found.pop("version") == version("ray")) == (env.get("PYTHONPATH") != str(OLDEST))
     assert found == {
         "converged": True,
         "unchanged": True,

@@ -20,7 +20,7 @@ COMMANDS = {
     line.partition("#")[0].strip()
     for page in PAGES
     for block in blocks(page, "sh")
-    for line in block.splitlines()
+    for line in block.replace("\ngossip resume", " && gossip resume").splitlines()  # it needs the line before
 }
 COMMANDS.remove("gossip average cycle:12 --engine ray --workers each")  # the tests of Ray's session run it
 
