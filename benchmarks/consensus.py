@@ -3,12 +3,10 @@
 import ctypes
 import subprocess
 import sys
-import tempfile
 import tracemalloc
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
-from pathlib import Path
 from statistics import fmean, median
 from time import perf_counter
 from typing import Any
@@ -17,7 +15,7 @@ import numpy as np
 
 import gossip
 import graphs
-from benchmarks.harness import DATA, ratio, report, side_by_side
+from benchmarks.harness import DATA, compiled_c, ratio, report, side_by_side
 
 STEPS = 40_000_000
 
@@ -28,11 +26,7 @@ def fixed_run(net: graphs.Network, method: Any, steps: int = STEPS) -> Callable[
 
 @cache
 def c_loop() -> Any:
-    with tempfile.TemporaryDirectory() as folder:
-        library = Path(folder, "plain_gossip.so")
-        source = Path(__file__).with_name("plain_gossip.c")
-        subprocess.run(["cc", "-O3", "-shared", "-fPIC", source, "-o", library], check=True)
-        loop = ctypes.CDLL(str(library)).gossip
+    loop = compiled_c("plain_gossip.c").gossip
     loop.argtypes = [ctypes.c_void_p] * 2 + [ctypes.c_uint64] * 3
 
     return loop

@@ -1,12 +1,22 @@
 """Timing and reporting."""
 
+import ctypes
 import os
+import subprocess
+import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from statistics import median
 from time import perf_counter
 
 DATA = Path(os.environ.get("GOSSIP_DATA", "../shared/data"))
+
+
+def compiled_c(name: str) -> ctypes.CDLL:
+    with tempfile.TemporaryDirectory() as folder:
+        library, source = Path(folder, "baseline.so"), Path(__file__).with_name(name)
+        subprocess.run(["cc", "-O3", "-shared", "-fPIC", source, "-o", library, "-lm"], check=True)
+        return ctypes.CDLL(str(library))
 
 
 def side_by_side(*contenders: Callable[[], object], rounds: int = 15) -> list[list[float]]:

@@ -10,6 +10,10 @@ _HOMES = {
     "MPRG": "consensus.protocols",
     "SMPRG": "consensus.protocols",
     "pairwise": "consensus.decorator",
+    "message_passing": "consensus.decorator",
+    "Flow": "consensus.protocols",
+    "Broadcast": "consensus.protocols",
+    "read_contacts": "files.networks.contacts",
     "compare": "api.compare",
     "resume": "api.resume",
     "ClusterError": "core.errors",
@@ -57,11 +61,14 @@ if TYPE_CHECKING:
     from gossip.api.rate import rate as rate
     from gossip.api.resume import resume as resume
     from gossip.api.solve import solve as solve
+    from gossip.consensus.decorator import message_passing as message_passing
     from gossip.consensus.decorator import pairwise as pairwise
     from gossip.consensus.protocols import MPRG as MPRG
     from gossip.consensus.protocols import PRG as PRG
     from gossip.consensus.protocols import SMPRG as SMPRG
     from gossip.consensus.protocols import Accelerated as Accelerated
+    from gossip.consensus.protocols import Broadcast as Broadcast
+    from gossip.consensus.protocols import Flow as Flow
     from gossip.consensus.protocols import Metropolis as Metropolis
     from gossip.consensus.protocols import PushSum as PushSum
     from gossip.core.errors import ClusterError as ClusterError
@@ -71,6 +78,7 @@ if TYPE_CHECKING:
     from gossip.core.table import Table as Table
     from gossip.files.datasets.read import read_data as read_data
     from gossip.files.datasets.systems import read_matrix as read_matrix
+    from gossip.files.networks.contacts import read_contacts as read_contacts
     from gossip.files.networks.read import read_graph as read_graph
     from gossip.files.runs.folder import load as load
     from gossip.files.runs.folder import save as save

@@ -1,8 +1,10 @@
-"""Undirected networks held in arrays: building them, converting them and measuring them."""
+"""Networks held in arrays: building them, converting them and measuring them."""
 
 from graphs.builders import (
     complete,
     cycle,
+    directed_cycle,
+    exponential,
     geometric,
     grid,
     hypercube,
@@ -22,6 +24,8 @@ __all__ = [
     "algebraic_connectivity",
     "complete",
     "cycle",
+    "directed_cycle",
+    "exponential",
     "from_adjacency",
     "from_networkx",
     "geometric",

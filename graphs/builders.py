@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from graphs.alignment import aligned, row_labels
 from graphs.convert import from_networkx
+from graphs.lattices import powers_below
 from graphs.limits import require_size, whole
 from graphs.network import Network
 
@@ -29,6 +30,26 @@ def cycle(n: int) -> Network:
     require_size(n, n)
     nodes = np.arange(n, dtype=np.int32)
     return Network._simple(n, np.column_stack([nodes, np.roll(nodes, -1)]), _circle(n))
+
+
+def directed_cycle(n: int) -> Network:
+    """n nodes in a ring of one-way links, from node k to node k + 1."""
+    return _one_way_ring(whole(n, "n", 1), (1,))
+
+
+def exponential(n: int) -> Network:
+    """n nodes in a ring, each with one-way links to the nodes 1, 2, 4, 8, ... places ahead."""
+    return _one_way_ring(n := whole(n, "n", 1), powers_below(n))
+
+
+def _one_way_ring(n: int, offsets: tuple[int, ...]) -> Network:
+    require_size(n, n * len(offsets))
+    sources = np.arange(n * (n > 1)).repeat(len(offsets))
+    network = Network._simple(
+        n, np.column_stack([sources, (sources + np.resize(offsets, len(sources))) % n]), _circle(n)
+    )
+    network.directed = True
+    return network
 
 
 def grid(rows: int, cols: int) -> Network:

@@ -8,7 +8,7 @@ import numpy as np
 
 from graphs.alignment import aligned, aligned_square, row_labels
 from graphs.limits import require_size
-from graphs.network import Network, log
+from graphs.network import Network, counted, log
 
 
 def as_network(graph: Any) -> Network:
@@ -26,44 +26,63 @@ def as_network(graph: Any) -> Network:
     )
 
 
-def from_networkx(graph: Any, *, weight: str | None = None) -> Network:
-    """Convert a NetworkX graph. `weight` names the edge attribute to keep; `pos` gives positions."""
+def from_networkx(
+    graph: Any, *, weight: str | None = None, delay: str | None = None, directed: bool = False
+) -> Network:
+    """Convert a NetworkX graph. `weight` and `delay` name edge attributes to keep, and `pos` gives positions.
+
+    A DiGraph keeps its directions only with `directed`, which makes a link each way of an undirected edge.
+    """
     index = {node: place for place, node in enumerate(graph)}
-    if graph.is_directed():
+    if graph.is_directed() and not directed:
         log.warning("ignored the direction of the edges")
-    weights = None
-    if weight is not None:
-        weights = [value for _, _, value in graph.edges(data=weight)]
-        if None in weights:
-            raise ValueError(f"{weights.count(None)} of {len(weights)} edges have no attribute {weight!r}")
+    graph = graph.to_directed(as_view=True) if directed and not graph.is_directed() else graph
+
+    def attribute(name: str | None) -> list[Any] | None:
+        found = None if name is None else [value for _, _, value in graph.edges(data=name)]
+        if found and None in found:
+            raise ValueError(f"{found.count(None)} of {len(found)} edges have no attribute {name!r}")
+        return found
+
     places = [place for _, place in graph.nodes(data="pos")]
     return Network(
         [(index[u], index[v]) for u, v in graph.edges()],
         labels=index,
-        weights=weights,
+        weights=attribute(weight),
         positions=places if all(np.shape(place) == (2,) for place in places) and places else None,
+        directed=directed,
+        delays=attribute(delay),
     )
 
 
 def to_networkx(network: Network) -> Any:
-    """Convert to a `networkx.Graph`, with attributes `weight` and `pos` where the network has them."""
+    """Convert to a `Graph` or `DiGraph`, with the attributes `weight`, `delay` and `pos` where it has them."""
     import networkx as nx
 
-    graph, labels = nx.Graph(), network.labels
+    graph, labels = nx.DiGraph() if network.directed else nx.Graph(), network.labels
     graph.add_nodes_from(labels)
     ends = [(labels[i], labels[j]) for i, j in network.edges.tolist()]
     graph.add_edges_from(ends)
-    if network.weights is not None:
-        nx.set_edge_attributes(graph, dict(zip(ends, network.weights.tolist(), strict=True)), "weight")
+    for name, numbers in (("weight", network.weights), ("delay", network.delays)):
+        if numbers is not None:
+            nx.set_edge_attributes(graph, dict(zip(ends, numbers.tolist(), strict=True)), name)
     if network.positions is not None:
         nx.set_node_attributes(graph, dict(zip(labels, network.positions.tolist(), strict=True)), "pos")
     return graph
 
 
 def from_adjacency(
-    matrix: Any, *, weighted: bool = False, labels: Iterable[Hashable] | None = None
+    matrix: Any,
+    *,
+    weighted: bool = False,
+    labels: Iterable[Hashable] | None = None,
+    directed: bool = False,
+    latencies: bool = False,
 ) -> Network:
-    """Convert a square matrix, dense or sparse: every nonzero is an edge, and its weight if `weighted`."""
+    """Convert a square matrix, dense or sparse: every nonzero is an edge, and its weight if `weighted`.
+
+    With `latencies` the entries are the delays. With `directed`, row i holds the links that leave node i.
+    """
     from scipy import sparse
 
     shape = np.shape(matrix)
@@ -76,12 +95,29 @@ def from_adjacency(
     entries.eliminate_zeros()
     if not np.isfinite(entries.data).all():
         raise ValueError("the adjacency matrix holds NaN or infinite entries")
-    if not weighted:
+    if latencies and (entries.data < 0).any():
+        row, column = (int(each[0]) + 1 for each in (entries < 0).nonzero())
+        raise ValueError(
+            f"a delay cannot be negative, and that in row {row}, column {column} is; 0 stands for no link"
+        )
+    if latencies and (
+        zeros := shape[0] * (shape[0] - 1) - entries.nnz + np.count_nonzero(entries.diagonal())
+    ):
+        log.warning(
+            "took %s off the diagonal for no link, rather than for no delay", counted(int(zeros), "zero")
+        )
+    if not (weighted or latencies):
         entries = entries.astype(bool)
-    if (entries != entries.T).nnz:
+    if not directed and (entries != entries.T).nnz:
         log.warning("the matrix is not symmetric: ignored the direction of the edges")
-    else:
+    elif not directed:
         entries = sparse.triu(entries)
     entries = entries.tocoo()
-    edges = np.column_stack([entries.row, entries.col])
-    return Network(edges, shape[0], labels=labels, weights=entries.data if weighted else None)
+    return Network(
+        np.column_stack([entries.row, entries.col]),
+        shape[0],
+        labels=labels,
+        weights=entries.data if weighted else None,
+        directed=directed,
+        delays=entries.data if latencies else None,
+    )

@@ -1,7 +1,14 @@
 """Small tables for notebooks."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from html import escape
+
+log = logging.getLogger("graphs")
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def html_table(caption: str, rows: Iterable[Sequence[object]], header: Sequence[str] = ()) -> str:

@@ -11,6 +11,7 @@ _RELAXED_NODES = 600
 
 def layout(network: Network) -> NDArray[np.float64]:
     """The network's own positions where it has them, or else ones that reflect distances in hops."""
+    network = network.undirected()
     if network.positions is None or not np.isfinite(network.positions).all(axis=1).any():
         return _from_hops(network)
     places = network.positions.copy()

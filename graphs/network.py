@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property
@@ -12,20 +11,22 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from graphs.alignment import aligned, row_labels
-from graphs.display import html_table
+from graphs.display import counted, html_table, log
 from graphs.limits import require_size, whole
+from graphs.merging import simplify
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-log = logging.getLogger("graphs")
+__all__ = ["Network", "counted", "log"]
 
 
 class Network:
-    """An undirected network without loops or parallel edges. Its arrays are read-only.
+    """A network without loops or parallel edges. Its arrays are read-only.
 
     Self-loops and edges of weight zero are dropped, and repeated edges merge into the first with their
     weights added; the `graphs` logger says so. The remaining edges keep their order and orientation.
+    Merged edges get the mean of their delays.
 
     Args:
         edges: (m, 2) node indices, counted from 0.
@@ -33,6 +34,8 @@ class Network:
         labels: A distinct name for each node. By default the indices.
         weights: A non-negative number for each edge. Gossip draws edges in proportion to them.
         positions: (n, 2) coordinates for pictures, NaN where unknown.
+        directed: Whether an edge is a one-way link from its first end to its second.
+        delays: The time that a message takes over each edge.
 
     >>> Network([(0, 1), (1, 2)], labels="abc")
     Network(3 nodes, 2 edges)
@@ -43,6 +46,8 @@ class Network:
     labels: Sequence[Hashable]
     weights: NDArray[np.float64] | None
     positions: NDArray[np.float64] | None
+    directed: bool = False
+    delays: NDArray[np.float64] | None = None
 
     def __init__(
         self,
@@ -52,7 +57,10 @@ class Network:
         labels: Iterable[Hashable] | None = None,
         weights: ArrayLike | None = None,
         positions: ArrayLike | None = None,
+        directed: bool = False,
+        delays: ArrayLike | None = None,
     ) -> None:
+        self.directed, delays = bool(directed), aligned(delays, row_labels(edges), "delays")
         weights, positions = (
             aligned(weights, row_labels(edges), "weights"),
             aligned(positions, row_labels(labels), "positions"),
@@ -74,7 +82,9 @@ class Network:
         places = None if positions is None else np.array(positions, float)
         if places is not None and places.shape != (n, 2):
             raise ValueError(f"positions must have shape ({n}, 2), not {places.shape}")
-        self._fill(n, *_simplify(pairs, _checked_weights(weights, len(pairs)), n), names, places)
+        numbers = _for_each_edge(weights, len(pairs), "weight"), _for_each_edge(delays, len(pairs), "delay")
+        pairs, weights, self.delays = simplify(pairs, *numbers, n, self.directed)
+        self._fill(n, pairs, weights, names, places)
 
     @classmethod
     def _simple(
@@ -98,19 +108,21 @@ class Network:
         self.n_nodes, self.weights, self.positions = n, weights, positions
         self.edges = np.ascontiguousarray(edges, np.int32)
         self.labels = range(n) if labels is None else labels
-        for array in (self.edges, weights, positions):
+        for array in (self.edges, weights, positions, self.delays):
             if array is not None:
                 array.flags.writeable = False
 
     def __repr__(self) -> str:
         weighted = "" if self.weights is None else "weighted "
-        return f"Network({self.n_nodes} nodes, {self.n_edges} {weighted}edges)"
+        return f"Network({self.n_nodes} nodes, {self.n_edges} {weighted}{'directed ' * self.directed}edges)"
 
     def _repr_html_(self) -> str:
         degrees, labels = self.degrees(), ", ".join(map(repr, self.labels[:5])) + ", ..." * (self.n_nodes > 5)
         rows = {
             "nodes": f"{self.n_nodes:,} ({labels})",
-            "edges": f"{self.n_edges:,}" + ", weighted" * (self.weights is not None),
+            "edges": f"{self.n_edges:,}"
+            + ", weighted" * (self.weights is not None)
+            + ", directed" * self.directed,
             "components": f"{len(self.component_sizes()):,}",
             "degree": f"{degrees.min()} to {degrees.max()}, mean {degrees.mean():.4g}",
         }
@@ -126,7 +138,7 @@ class Network:
         return self.n_edges if self.weights is None else float(self.weights.sum())
 
     def degrees(self) -> NDArray[np.intp]:
-        """The number of neighbours of each node."""
+        """The number of edges at each node, in either direction."""
         return np.bincount(self.edges.ravel(), minlength=self.n_nodes)
 
     def incidence(self) -> csr_array:
@@ -138,30 +150,34 @@ class Network:
         return csr_array(entries, shape=(m, self.n_nodes)).sorted_indices()
 
     def adjacency(self) -> csr_array:
-        """The symmetric n x n matrix of the edges' weights, or of ones."""
+        """The n x n matrix of the edges' weights, or of ones. A directed edge is in its source's row only."""
         half = self._one_way()
-        return half + half.T
+        return half if self.directed else half + half.T
 
     def laplacian(self) -> csr_array:
-        """The n x n matrix A'A, or A' diag(weights) A if the network has weights."""
+        """The n x n matrix A'A, or A' diag(weights) A with weights. If directed, out-degrees less adjacency."""
         from scipy.sparse import diags_array
 
         adjacency = self.adjacency()
         return (diags_array(adjacency.sum(axis=1)) - adjacency).tocsr()
 
     def component_sizes(self) -> NDArray[np.intp]:
-        """The number of nodes in each connected component, largest first."""
+        """The number of nodes in each connected component, largest first. If directed, the strong ones."""
         if not self._components.any():
             return np.array([self.n_nodes])
         return np.sort(np.bincount(self._components))[::-1]
 
+    def in_largest_component(self) -> NDArray[np.bool_]:
+        """Whether each node belongs to it."""
+        return self._components == np.bincount(self._components).argmax()
+
     def largest_component(self) -> Network:
-        """The largest connected component, with its labels, weights and positions."""
-        keep = self._components == np.bincount(self._components).argmax()
-        if keep.all():
+        """The largest connected component, or if directed the largest strong one, with all that it carries."""
+        if (keep := self.in_largest_component()).all():
             return self
-        inside = keep[self.edges[:, 0]]
+        inside = keep[self.edges[:, 0]] & keep[self.edges[:, 1]]
         part = Network.__new__(Network)
+        part.directed, part.delays = self.directed, None if self.delays is None else self.delays[inside]
         part._fill(
             int(keep.sum()),
             (np.cumsum(keep) - 1)[self.edges[inside]],
@@ -170,6 +186,23 @@ class Network:
             None if self.positions is None else self.positions[keep],
         )
         return part
+
+    def one_way_links(self) -> int:
+        """The number of directed edges that have none in the opposite direction."""
+        return 2 * self.undirected().n_edges - self.n_edges if self.directed else 0
+
+    def undirected(self) -> Network:
+        """Without directions. Two opposite edges merge into the first."""
+        return self._undirected if self.directed else self
+
+    @cached_property
+    def _undirected(self) -> Network:
+        network = Network.__new__(Network)
+        edges, weights, network.delays = simplify(
+            self.edges, self.weights, self.delays, self.n_nodes, False, tell=False
+        )
+        network._fill(self.n_nodes, edges, weights, self.labels, self.positions)
+        return network
 
     def _one_way(self) -> csr_array:
         from scipy.sparse import csr_array
@@ -181,11 +214,7 @@ class Network:
     def _components(self) -> NDArray[np.integer]:
         from scipy.sparse.csgraph import connected_components
 
-        return connected_components(self._one_way(), directed=False)[1]
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+        return connected_components(self._one_way(), self.directed, "strong")[1]
 
 
 def _distinct(labels: Iterable[Hashable]) -> Sequence[Hashable]:
@@ -209,64 +238,15 @@ def _distinct(labels: Iterable[Hashable]) -> Sequence[Hashable]:
     return range(len(names)) if numbered else names
 
 
-def _checked_weights(weights: ArrayLike | None, m: int) -> NDArray[np.float64] | None:
-    if weights is None:
+def _for_each_edge(numbers: ArrayLike | None, m: int, noun: str) -> NDArray[np.float64] | None:
+    if numbers is None:
         return None
-    if np.iscomplexobj(weights):
-        raise ValueError("weights must be real numbers")
-    array = np.asarray(weights, float)
+    if np.iscomplexobj(numbers):
+        raise ValueError(f"{noun}s must be real numbers")
+    array = np.asarray(numbers, float)
     if array.shape != (m,):
-        raise ValueError(f"there must be one weight for each of the {m} edges, not shape {array.shape}")
+        raise ValueError(f"there must be one {noun} for each of the {m} edges, not shape {array.shape}")
     bad = np.flatnonzero(~(np.isfinite(array) & (array >= 0)))
     if bad.size:
-        raise ValueError(f"weights must be finite and not negative; edge {bad[0]} has {array[bad[0]]}")
+        raise ValueError(f"{noun}s must be finite and not negative; edge {bad[0]} has {array[bad[0]]}")
     return array
-
-
-def _simplify(
-    pairs: NDArray[Any], weights: NDArray[np.float64] | None, n: int
-) -> tuple[NDArray[Any], NDArray[np.float64] | None]:
-    keep = pairs[:, 0] != pairs[:, 1]
-    if not keep.all():
-        log.warning("dropped %s", counted(int((~keep).sum()), "self-loop"))
-    if weights is not None and (idle := keep & (weights == 0)).any():
-        log.warning("dropped %s of weight zero", counted(int(idle.sum()), "edge"))
-        keep &= ~idle
-    pairs = pairs.astype(np.int32, order="C")
-    repeats, originals = _repeats(pairs, keep, n)
-    if repeats.size:
-        added = "" if weights is None else ", adding the weights"
-        log.warning("merged %s%s", counted(len(repeats), "repeated or reversed edge"), added)
-        keep[repeats] = False
-    if weights is not None:
-        np.add.at(weights := weights.copy(), originals, weights[repeats])
-    whole_rows = pairs.view(np.int64)[:, 0]  # which NumPy selects several times as fast
-    return whole_rows[keep].view(np.int32).reshape(-1, 2), None if weights is None else weights[keep]
-
-
-def _repeats(pairs: NDArray[np.int32], among: NDArray[np.bool_], n: int) -> tuple[NDArray[Any], NDArray[Any]]:
-    """The edges that repeat an earlier one, in order, and the first edge that each repeats."""
-    # Sorting is much faster than finding the order, so it first narrows the search down to a few nodes.
-    keys = _keys(pairs, n)
-    keys.sort()
-    involved = np.zeros(n, bool)
-    for ends in np.divmod(keys[1:][keys[1:] == keys[:-1]], n):
-        involved[ends] = True
-    del keys
-    edges = np.flatnonzero(among & involved[pairs[:, 0]] & involved[pairs[:, 1]]).astype(np.int32)
-    keys = _keys(pairs.take(edges, axis=0), n)
-    order = keys.argsort().astype(np.int32)
-    keys.sort()
-    starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1])[: len(keys)])
-    del keys
-    first = np.empty_like(order)
-    first[order] = np.minimum.reduceat(order, starts).repeat(np.diff(starts, append=len(order)))
-    repeated = first != np.arange(len(first), dtype=np.int32)
-    return edges[repeated], edges[first[repeated]]
-
-
-def _keys(pairs: NDArray[np.int32], n: int) -> NDArray[np.int64]:
-    keys = np.minimum(pairs[:, 0], pairs[:, 1]).astype(np.int64)
-    keys *= n
-    keys += np.maximum(pairs[:, 0], pairs[:, 1])
-    return keys

@@ -12,7 +12,7 @@ _SLACK = 1.05
 
 def partition(network: Network, blocks: int) -> NDArray[np.int32]:
     """The block of each node. None is empty, and none is more than 5% or one node above its share."""
-    n = network.n_nodes
+    n, network = network.n_nodes, network.undirected()
     if blocks in (1, n):
         return _in_turn(np.arange(n), blocks)
     # Where positions explain the edges, straight cuts are as good as METIS's at a fraction of the cost.

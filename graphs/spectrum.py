@@ -24,7 +24,8 @@ def algebraic_connectivity(net: Any) -> float:
     >>> round(algebraic_connectivity(complete(5)), 9)
     5.0
     """
-    network = as_network(net)
+    if (network := as_network(net)).directed:
+        raise ValueError("the algebraic connectivity is for undirected networks; take network.undirected()")
     if network.n_nodes == 1 or len(network.component_sizes()) > 1:
         return 0.0
     if network not in _connectivities:

@@ -1,31 +1,24 @@
 """Average consensus."""
 
+import os
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from gossip.consensus.analysis.cost import warn_if_too_long
-from gossip.consensus.decorator import OwnProtocol
-from gossip.consensus.problem import connected_network, node_values
-from gossip.consensus.protocols import Accelerated, Metropolis, parse_protocol
-from gossip.consensus.stepwise.faults import Faults
-from gossip.consensus.stepwise.stepper import Consensus, Problem
+from gossip.consensus.preparing import TOL, Request, prepare, suits_lattice
+from gossip.consensus.stepwise.stepper import Consensus
+from gossip.consensus.timed.events import is_churn
 from gossip.core.engines import Workers, checked_workers
-from gossip.core.errors import InputError
 from gossip.core.history import checked_record
-from gossip.core.loop import Run, run_job
-from gossip.core.matrices import as_schedule
+from gossip.core.loop import run_job
 from gossip.core.result import Outcome, Result
-from gossip.core.specs import Count, Interval, Method, checked
-from gossip.core.streams import choose_seed
-from gossip.core.watch import current_watcher
-from gossip.files.networks.specs import named_network
+from gossip.core.specs import Method
+from gossip.files.networks.specs import lattice_named, named_network
 from gossip.files.runs.unfinished import saving
-
-MAX_EXCHANGES = 10**10
-_TOL = 1e-10
+from graphs.lattices import Lattice
 
 
 def average(
@@ -33,34 +26,47 @@ def average(
     values: Any = None,
     method: str | Method = "mprg",
     *,
-    tol: float = _TOL,
+    tol: float = TOL,
     max_steps: int | None = None,
     seed: int | None = None,
     schedule: ArrayLike | None = None,
     faults: str | None = None,
+    timing: str | None = None,
+    max_time: float | None = None,
+    events: Any = None,
+    rates: Any = None,
     record: int | bool | None = None,
     engine: str = "local",
     workers: Workers = None,
     address: str | None = None,
     out: str | Path | None = None,
 ) -> Result:
-    """Let the nodes of a network find the average of their values by pairwise gossip.
+    """Let the nodes of a network find the average of their values by gossip.
+
+    Exchanges are instant and come one after another, unless the run is *in time*: that is, it has `timing`,
+    `max_time`, `events` or `rates`, a network with directions or delays, or a message protocol.
 
     Args:
         net: A connected `graphs.Network`, NetworkX graph or sparse adjacency matrix, or a spec such as
             `"cycle:100"`, or a file's path. Edges are drawn uniformly, unless it is a Network with weights.
+            It may also be a contact trace from `gossip.read_contacts`.
         values: A number or a vector for each node, in node order or as a mapping from label. By default
             uniform on (0, 1), drawn from the seed.
         method: A spec such as `"mprg:beta=0.4"`, an object such as `gossip.MPRG(beta=0.4)`, or a protocol
-            made with `gossip.pairwise`.
+            made with `gossip.pairwise` or `gossip.message_passing`.
         tol: Stop when |x - x*|^2 / |x0 - x*|^2 is at most this. With 0, take exactly `max_steps` steps.
-        max_steps: The most exchanges to make. By default 10^10.
+        max_steps: The most exchanges to make, or in time the most wakes. By default 10^10.
         seed: Fixes the result. By default one is drawn and reported.
         schedule: Indices into `net.edges` to replay instead of drawing edges. The run ends with it.
         faults: What goes wrong, such as `"loss=0.1,sleep=0.05"`. `gossip methods` lists the kinds.
+        timing: The nodes' clocks and the messages' delays, such as `"delay=0.1,jitter=0.05,rate=1"`.
+        max_time: The simulated time at which to stop.
+        events: A list such as `[(5.0, "leave", "b"), (9.0, "join", "b", 3.5)]`, with the further kinds
+            `value`, `down` and `up`; a file of such rows; or a spec such as `"churn:rate=0.01,until=100"`.
+        rates: How often each node wakes, as a multiple of the timing's rate. They are given like `values`.
         record: Keep `x` every so many steps, as the result's `history`. True chooses the interval.
-        engine: `"local"` runs on one core, and `"ray"` on actors. The result is the same.
-        workers: The number of actors, by default the cores, or `"each"` for one a node.
+        engine: `"local"` runs in this process, and `"ray"` on actors. The result is the same.
+        workers: The number of actors, or in time of threads. By default the cores; `"each"` is one a node.
         address: The Ray cluster to join, as `HOST:PORT` or `"auto"`. By default the one that RAY_ADDRESS
             names, or else Ray starts on this machine.
         out: A folder to save the run in. It gets a checkpoint about once a minute and on Ctrl-C, from which
@@ -79,66 +85,50 @@ def average(
     ('converged', array([4., 4., 4.]))
     """
     workers, record = checked_workers(engine, workers, address), checked_record(record)
+    request = Request(
+        net, values, method, tol, max_steps, seed, schedule, faults, timing, max_time, events, rates
+    )
     with saving(out) as store:
-        local, asked, inputs = prepare(net, values, method, tol, max_steps, seed, schedule, faults)
-        stepper: Any = local
-        if engine == "ray":
+        stepper, run, inputs = prepare(read(request), partial(_engine_in_time, engine, workers, address))
+        source = stepper.definition.source
+        if engine == "ray" and isinstance(stepper, Consensus):
             from gossip.cluster.nodes import RayConsensus
 
-            stepper = RayConsensus(local, workers, address)
+            stepper = RayConsensus(stepper, workers, address)
+        is_lattice = isinstance(inputs["net"], Lattice)
         if store:
-            where = dict(engine=engine, workers=workers, address=address)
-            store.begin("average", inputs | {"record": record}, where, local.definition.source)
+            plan = inputs | {"record": record} | ({"net": net, "values": None} if is_lattice else {})
+            store.begin("average", plan, dict(engine=engine, workers=workers, address=address), source)
             store.delay_termination()
 
         def result(outcome: Outcome) -> Result:
-            steps, x = outcome.steps, local.values(outcome.steps)
-            return Result(
-                **vars(replace(outcome, messages=local.messages(steps))),
-                x=x,
-                mean=local.frame.mean,
-                drift=local.frame.drift(x),
-                state=local.own_state(steps),
-                source=local.definition.source,
-                cluster=stepper.use(),
-                job="average",
-                inputs=inputs,
+            whole = inputs | (
+                {"net": named_network(net, 0), "values": inputs["values"][:]} if is_lattice else {}
             )
+            facts = vars(outcome) | stepper.facts(outcome.steps)
+            return Result(**facts, source=source, cluster=stepper.use(), job="average", inputs=whole)
 
-        return run_job(stepper, result, replace(asked, record=record, read=stepper.values, store=store))
+        return run_job(stepper, result, replace(run, record=record, read=stepper.values, store=store))
 
 
-def prepare(
-    net: Any,
-    values: Any = None,
-    method: str | Method = "mprg",
-    tol: float = _TOL,
-    max_steps: int | None = None,
-    seed: int | None = None,
-    schedule: ArrayLike | None = None,
-    faults: str | None = None,
-) -> tuple[Consensus, Run, dict[str, Any]]:
-    """Check the arguments that fix a run. Returns its stepper, what the loop is to do, and its `inputs`."""
-    protocol = parse_protocol(method)
-    tol, seed = checked(tol, "tol", Interval(0)), choose_seed(seed)
-    max_steps = MAX_EXCHANGES if max_steps is None else checked(max_steps, "max_steps", Count())
-    network = connected_network(named_network(net, seed))
-    values = node_values(values, network, seed)
-    edges = None if schedule is None else as_schedule(schedule, network.n_edges, "edges")
-    if protocol.synchronous and (edges is not None or network.weights is not None):
-        raise InputError(
-            f"{protocol.name} uses every edge in every round, so it takes no schedule or weights"
-        )
-    failing, protocol = Faults.parse(faults), protocol.resolve(network)
-    local = Consensus(Problem(protocol, network, values, seed, edges, failing))
-    if (
-        edges is None
-        and current_watcher().first
-        and not isinstance(protocol, OwnProtocol | Accelerated | Metropolis)
-    ):
-        warn_if_too_long(str(protocol), protocol.predicted_rate, network, tol, max_steps)
-    repeated = protocol.frozen(local.definition) if isinstance(protocol, OwnProtocol) else str(protocol)
-    inputs = dict(net=network, values=values, method=repeated, tol=tol)
-    inputs |= dict(max_steps=max_steps, seed=seed, schedule=edges, faults=failing and str(failing))
-    limit = max_steps if edges is None else min(max_steps, len(edges))
-    return local, Run(str(protocol), seed, tol, limit), inputs
+def read(request: Request) -> Request:
+    """Checked, and with what its specs and paths name."""
+    request, events = request.checked(), request.events
+    if isinstance(events, str | os.PathLike) and not is_churn(events):
+        from gossip.files.networks.events import read_events  # the readers take a while to import
+
+        request = request._replace(events=read_events(events))
+    lattice = lattice_named(request.net)
+    if lattice and (request.asks_for_time() or lattice.one_way_links()) and suits_lattice(request):
+        return request._replace(net=lattice)
+    return request._replace(net=named_network(request.net, request.seed or 0))
+
+
+def _engine_in_time(engine: str, workers: Workers, address: str | None, problem: Any) -> Any:
+    from gossip.consensus.timed.engine import LocalEngine
+
+    if engine == "ray":
+        from gossip.cluster.windows import ray_engine
+
+        return ray_engine(problem, workers, address)
+    return LocalEngine(problem, workers if isinstance(workers, int) else None)

@@ -7,8 +7,9 @@ from typing import Any
 
 from numba.core.errors import NumbaError
 
-from gossip.api.average import prepare
+from gossip.api.average import read
 from gossip.consensus.pairwise.lanes import LANES
+from gossip.consensus.preparing import Request, prepare
 from gossip.consensus.protocols import parse_protocol
 from gossip.consensus.stepwise.lanes import FEWEST, Lane, Lanes, lane_key
 from gossip.consensus.stepwise.stepper import Consensus
@@ -40,7 +41,9 @@ def lane_groups(study: Study, seed: int, workers: int) -> list[list[int]]:
 def _keys(problem: dict[str, Any], methods: list[Any], seed: int, workers: int) -> list[Any]:
     keys: list[Any] = []
     for method in methods:
-        run, _, inputs = prepare(**problem, method=method, seed=seed)
+        run, _, inputs = prepare(read(Request(**problem, method=method, seed=seed)))
+        if not isinstance(run, Consensus) or run.counters(0):  # a run in time, or on a contact trace
+            return [None] * len(methods)
         problem = problem | {"net": inputs["net"]}
         # Each lane has its stepper, its values, its start and its columns of the wide rows.
         if not keys and 4 * LANES * workers * (run.state.nbytes + run.links.nbytes) > available_memory():
@@ -67,7 +70,7 @@ def _grouped(keys: list[Any]) -> list[list[int]]:
 def average_in_lanes(problem: dict[str, Any], methods: list[Any], seed: int) -> list[Outcome]:
     runs: list[tuple[Consensus, Run]] = []
     for method in methods:
-        run, asked, inputs = prepare(**problem, method=method, seed=seed)
+        run, asked, inputs = prepare(read(Request(**problem, method=method, seed=seed)))
         problem = problem | {"net": inputs["net"], "values": inputs["values"]}
         runs.append((run, asked))
     outcomes: dict[int, Outcome] = {}

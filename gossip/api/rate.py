@@ -3,6 +3,7 @@
 from typing import Any
 
 from gossip.consensus.analysis.rates import Rate, Rates
+from gossip.consensus.contacts import Contacts
 from gossip.consensus.problem import connected_network
 from gossip.consensus.protocols import MPRG, PRG, parse_protocol
 from gossip.core.errors import InputError
@@ -21,6 +22,10 @@ def rate(net: Any, method: str | Method = "mprg") -> Rate:
     6.0
     """
     protocol, network = parse_protocol(method), connected_network(named_network(net, 0))
+    if network.directed or network.delays is not None or isinstance(network, Contacts):
+        raise InputError(
+            "rate is for instant exchanges that are drawn at random, so the network can have no directions, delays or contacts"
+        )
     if not isinstance(protocol, PRG | MPRG):
         raise InputError(f"rate is for prg and mprg; `gossip graph` estimates the cost of {protocol.name}")
     return protocol.resolve(network).predicted_rate(Rates(network)) if network.n_edges else Rate(0.0)

@@ -12,14 +12,16 @@ from gossip.cli.outputs import write_plot
 from gossip.cli.running import Command, numbers
 from gossip.cli.terminal import INTERRUPTED
 from gossip.consensus.protocols import parse_protocol
-from gossip.consensus.stepwise.stepper import seeks_mean
+from gossip.consensus.replay import seeks_mean
 from gossip.core.errors import InputError
 from gossip.core.result import Result
 from gossip.core.sweep import checked_over, filled, placeholders
 from gossip.core.table import Table
+from gossip.files.networks.specs import lattice_named, names_one_way
 from gossip.files.writing import check_file
 
 PAPER_METHODS = ["prg", "mprg:beta=0.3", "mprg:beta=0.4", "mprg:beta=0.5"]
+_ONE_WAY_METHODS = ["push-sum", "broadcast"]
 
 
 def average(arguments: SimpleNamespace, always_compare: bool) -> int:
@@ -31,17 +33,29 @@ def average(arguments: SimpleNamespace, always_compare: bool) -> int:
         if command.comparing:
             raise InputError("--animate shows a single run, not a comparison")
         check_file(arguments.animate, [".gif"])
+    options = {
+        name: each
+        for name in ("faults", "timing", "max_time", "events")
+        if (each := getattr(arguments, name)) is not None
+    }
+    world = [Path(options[name]).name for name in ("timing", "faults", "events") if options.get(name)]
+    conditions = f" with {' and '.join(world)}" * bool(world)
     if command.redraw or (command.over and placeholders(arguments.graph)):
         first = {name: values[0] for name, values in checked_over(command.over).items()}
         known = defaultdict(str, first)  # a misspelt name is for `compare` to report
-        problem = varying_problem(arguments, filled(arguments.graph, known), command.seed)
-        table = command.run(gossip.average, *problem, faults=arguments.faults)
-        return command.report(
-            table, arguments.graph + f" with {arguments.faults}" * bool(arguments.faults), {}, {}
-        )
-    network, values = load_problem(arguments, command.seed)
-    run = command.run(gossip.average, network, values, faults=arguments.faults)
-    title = heading(arguments, network) + f" with {arguments.faults}" * bool(arguments.faults)
+        spec, values, rates = varying_problem(arguments, filled(arguments.graph, known), command.seed)
+        if not arguments.methods and (arguments.directed or names_one_way(arguments.graph)):
+            command.methods = _ONE_WAY_METHODS[: 1 + always_compare]
+        table = command.run(gossip.average, spec, values, rates=rates, **options)
+        return command.report(table, arguments.graph + conditions, {}, {})
+    network, values, rates = load_problem(arguments, command.seed)
+    if not arguments.methods and network.one_way_links():
+        command.methods = _ONE_WAY_METHODS[: 1 + always_compare]
+    in_time = arguments.timing is not None or arguments.max_time is not None
+    formula = in_time and values is None and not command.comparing and lattice_named(arguments.graph)
+    # Given the spec, actors build their own blocks.
+    run = command.run(gossip.average, arguments.graph if formula else network, values, rates=rates, **options)
+    title = heading(arguments, network) + conditions
     status = command.report(
         run, title, {"nodes": network.n_nodes, "edges": network.n_edges}, gossip_fields(run)
     )
@@ -53,7 +67,12 @@ def average(arguments: SimpleNamespace, always_compare: bool) -> int:
 def gossip_fields(run: Result | Table) -> dict[str, str]:
     if isinstance(run, Table) or run.job != "average":
         return {}
-    fields = {"messages": f"{run.messages:,}"}
+    fields = (
+        {} if run.time is None else {"time": f"{run.time:,.10g}" if run.time % 1 == 0 else f"{run.time:,.7g}"}
+    )
+    fields["messages"] = f"{run.messages:,}"
+    if run.handshakes is not None:
+        fields["handshakes"] = f"{run.handshakes:.1%} succeeded"
     if seeks_mean(run):
         return fields | {"mean": numbers(run.mean, ".12g"), "drift": numbers(run.drift, ".2g")}
     return fields | {"reached": numbers(run.mean + run.drift, ".8g")}

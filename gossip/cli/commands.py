@@ -71,10 +71,13 @@ def _root(
 @_command(
     "compare",
     help="Compare methods over several trials, in a table and a plot.\n\n"
-    "The default methods are the paper's: prg, and mprg with beta 0.3, 0.4 and 0.5. "
+    "The default methods are the paper's: prg, and mprg with beta 0.3, 0.4 and 0.5. Where links are one-way they are push-sum and broadcast. "
     "Without --plot, the plot goes to a new file compare-GRAPH.png.",
 )
-@_command("average", help="Let the nodes of a network find their average. The default method is mprg.")
+@_command(
+    "average",
+    help="Let the nodes of a network find their average. The default method is mprg, or push-sum where links are one-way.",
+)
 def _average(
     context: typer.Context,
     graph: o.Graph,
@@ -83,10 +86,18 @@ def _average(
     label: o.Label = None,
     ends: o.Ends = None,
     weight: o.Weight = None,
+    delay: o.Delay = None,
+    directed: o.Directed = False,
+    contacts: o.Contacts = False,
     radius: o.Radius = None,
     largest_component: o.LargestComponent = False,
     methods: o.Methods = None,
     faults: o.Faults = None,
+    timing: o.Timing = None,
+    max_time: o.MaxTime = None,
+    events: o.Events = None,
+    rates: o.Rates = None,
+    repeat: o.Repeat = None,
     redraw: o.Redraw = False,
     lanes: o.Lanes = True,
     over: o.Over = None,
@@ -104,6 +115,7 @@ def _average(
     out: o.Out = None,
     json: o.Json = False,
     format: o.Format = None,
+    time: o.Time = None,
     header: o.Header = None,
     index: o.Index = None,
     comments: o.Comments = None,
@@ -125,6 +137,9 @@ def _graph(
     label: o.Label = None,
     ends: o.Ends = None,
     weight: o.Weight = None,
+    delay: o.Delay = None,
+    directed: o.Directed = False,
+    contacts: o.Contacts = False,
     radius: o.Radius = None,
     largest_component: o.LargestComponent = False,
     seed: o.Seed = None,
@@ -134,6 +149,7 @@ def _graph(
     laplacian: o.Matrix = None,
     json: o.Json = False,
     format: o.Format = None,
+    time: o.Time = None,
     header: o.Header = None,
     index: o.Index = None,
     comments: o.Comments = None,

@@ -9,6 +9,8 @@ from gossip.cli.inputs import heading, load_problem, short_name
 from gossip.cli.outputs import check_plot, print_fields, print_json, refuse_overwriting_input, write_plot
 from gossip.cli.terminal import say
 from gossip.consensus.analysis.rates import Rates, exchanges_for
+from gossip.consensus.contacts import Contacts
+from gossip.consensus.messaging.definition import MessageDefinition
 from gossip.consensus.protocols import BUILT_IN, MPRG, SMPRG
 from gossip.core.errors import listed, notice
 from gossip.core.streams import choose_seed
@@ -22,7 +24,7 @@ _TOL = 1e-10
 def describe(arguments: SimpleNamespace) -> None:
     check_plot(arguments.plot)
     seed = choose_seed(arguments.seed)
-    network, values = load_problem(arguments, seed)
+    network, values, _ = load_problem(arguments, seed)
     n, m = network.n_nodes, network.n_edges
     exports = {
         kind: path for kind in ("adjacency", "incidence", "laplacian") if (path := getattr(arguments, kind))
@@ -33,7 +35,9 @@ def describe(arguments: SimpleNamespace) -> None:
 
     sizes, degrees = network.component_sizes(), network.degrees()
     connectivity, cost = None, {}
-    if m <= _MOST_EDGES or len(sizes) > 1:
+    if network.directed or isinstance(network, Contacts):
+        pass  # the theory is for edges that are drawn at random and work both ways
+    elif m <= _MOST_EDGES or len(sizes) > 1:
         connectivity = graphs.algebraic_connectivity(network)
         cost = _predictions(network) if connectivity else {}
     else:
@@ -42,17 +46,37 @@ def describe(arguments: SimpleNamespace) -> None:
         )
     least, mean, most = int(degrees.min()), float(degrees.mean()), int(degrees.max())
     drawn = {"seed": seed} if takes_seed(arguments.graph) else {}
+    links: dict[str, Any] = {"one_way_links": network.one_way_links()} if network.directed else {}
+    if network.delays is not None and m:
+        links |= {
+            "min_delay": network.delays.min(),
+            "mean_delay": network.delays.mean(),
+            "max_delay": network.delays.max(),
+        }
+    if isinstance(network, Contacts):
+        links |= {
+            "contacts": len(network.times),
+            "first_time": network.times[0],
+            "last_time": network.times[-1],
+        }
     if arguments.json:
         facts = {"nodes": n, "edges": m, "components": len(sizes), "largest_component": int(sizes[0])}
         spread = {"min_degree": least, "mean_degree": mean, "max_degree": most}
-        print_json(facts | spread | {"algebraic_connectivity": connectivity} | cost | drawn)
+        print_json(facts | spread | links | {"algebraic_connectivity": connectivity} | cost | drawn)
     else:
         fields = {
             "network": short_name(arguments),
             "nodes": f"{n:,} ({listed(map(repr, network.labels), 4)})",
             "edges": f"{m:,}" + (", weighted" if network.weights is not None else ""),
-            "components": f"{len(sizes):,}" + (f" (sizes {listed(sizes)})" if len(sizes) > 1 else ""),
+            "strong " * network.directed + "components": f"{len(sizes):,}"
+            + (f" (sizes {listed(sizes)})" if len(sizes) > 1 else ""),
             "degree": f"{least} to {most}, mean {mean:.4g}",
+        }
+        fields |= {
+            name.replace("_way", "-way").replace("_", " "): f"{each:,.10g}"
+            if each % 1 == 0
+            else f"{each:.6g}"
+            for name, each in links.items()
         }
         if connectivity is not None:
             fields["algebraic connectivity"] = f"{connectivity:.6g}"
@@ -89,6 +113,7 @@ def _predictions(network: graphs.Network) -> dict[str, Any]:
         name: exchanges_for(method.resolve(network).predicted_rate(rates) or 0, _TOL)
         for name, method in sorted(methods.items())
         if not (method.synchronous and network.weights is not None)
+        and not isinstance(method.definition, MessageDefinition)
     }
     if rounds := counts.get("metropolis"):  # it can stop only after a whole round
         counts["metropolis"] = math.ceil(rounds / network.n_edges) * network.n_edges

@@ -9,10 +9,14 @@ from gossip.consensus.decorator import OWN
 from gossip.consensus.protocol import Protocol
 from gossip.consensus.protocols import BUILT_IN
 from gossip.consensus.stepwise.faults import Faults
+from gossip.consensus.timed.events import Churn
+from gossip.consensus.timed.timing import Timing
 from gossip.core.errors import InputError, unknown
 from gossip.core.specs import Method, spelled
 from gossip.linear import methods as linear
 from gossip.sgd import methods as sgd
+
+_CONDITIONS: dict[str, type[Method]] = {"faults": Faults, "timing": Timing, "events": Churn}
 
 
 def _families() -> dict[str, Mapping[str, type[Method]]]:
@@ -27,20 +31,25 @@ def catalogue() -> str:
     for job, family in _families().items():
         described: set[object] = set()
         sections += [f"=== gossip {job} ===", *(_entry(method, described) for method in family.values())]
-    return "\n\n".join([*sections, "=== gossip average --faults ===", _entry(Faults, set())])
+    for flag, conditions in _CONDITIONS.items():
+        sections += [f"=== gossip average --{flag} ===", _entry(conditions, set())]
+    return "\n\n".join(sections)
 
 
 def explanation(spec: str) -> str:
     """All of a method's parameters, and for a protocol its code."""
     known = {name: (job, method) for job, family in _families().items() for name, method in family.items()}
-    if (name := spec.partition(":")[0].lower()) == Faults.name:
-        return _entry(Faults, set())
+    conditions = _CONDITIONS | {each.name: each for each in _CONDITIONS.values()}
+    if (name := spec.partition(":")[0].lower()) in conditions.keys() - known.keys():
+        return _entry(conditions[name], set())
     if name not in known:
-        raise InputError(unknown("method", name, [*known, Faults.name]))
+        raise InputError(unknown("method", name, [*known, *conditions]))
     job, method = known[name]
     sections = [_entry(method, set()), f"Use it as: gossip {job} ... -m {name}"]
     if issubclass(method, Protocol):
         sections.append(f"Its code:\n\n{indent(method.definition.text().strip(), '  ')}")
+        if (in_time := method().definition_in_time(True)).text() != method.definition.text():
+            sections.append(f"In time:\n\n{indent(in_time.text().strip(), '  ')}")
     return "\n\n".join(sections)
 
 

@@ -11,6 +11,8 @@ class PlotKind(StrEnum):
     steps = "steps"
     seconds = "seconds"
     passes = "passes"
+    time = "time"
+    messages = "messages"
     network = "network"
     values = "values"
     curves = "curves"
@@ -26,7 +28,7 @@ def _option(panel: str | None, metavar: str | None, help: str, *names: str) -> A
 
 
 _INPUT, _RUN, _OUTPUT, _FILES = "Input", "Run", "Output", "For a file that is ambiguous"
-_MODEL = "Model"
+_MODEL, _TIME = "Model", "In time"
 
 Graph = Annotated[
     str,
@@ -34,7 +36,7 @@ Graph = Annotated[
         metavar="GRAPH",
         show_default=False,
         help="A file, or a spec: cycle:100, line:100, grid:20x20, rgg:200,radius=0.2, complete:50, star:50, "
-        "hypercube:8, regular:100,degree=3, smallworld:100,degree=4,rewire=0.1, karate.",
+        "hypercube:8, regular:100,degree=3, smallworld:100,degree=4,rewire=0.1, karate, directed-cycle:100, exponential:64.",
     ),
 ]
 Values = Annotated[
@@ -52,6 +54,30 @@ Ends = Annotated[
 Weight = Annotated[
     str | None, _option(_INPUT, "NAME", "Draw edges in proportion to this column or attribute.")
 ]
+Delay = Annotated[
+    str | None,
+    _option(_INPUT, "NAME", "The column or attribute with each link's delay; any name for a matrix."),
+]
+Directed = Annotated[bool, _option(_INPUT, FLAG, "Keep GRAPH's edges as one-way links.", "--directed")]
+Contacts = Annotated[
+    bool, _option(_INPUT, FLAG, "GRAPH is a trace with a time and two nodes in each row.", "--contacts")
+]
+Time = Annotated[str | None, _option(_FILES, "NAME", "The column of a contact trace that holds the times.")]
+Repeat = Annotated[
+    str | None, _option(_TIME, "N", "Play the contacts N times, or with 0 until the run ends. Default: 1.")
+]
+Timing = Annotated[
+    str | None,
+    _option(_TIME, "SPEC", "Clocks and delays, such as delay=0.1,jitter=0.05; see `gossip methods timing`."),
+]
+MaxTime = Annotated[float | None, _option(_TIME, "T", "The simulated time at which to stop.")]
+Events = Annotated[
+    str | None,
+    _option(
+        _TIME, "FILE|SPEC", "Rows such as `5,leave,b`, or random churn such as churn:rate=0.01,until=100."
+    ),
+]
+Rates = Annotated[str | None, _option(_TIME, "FILE", "A table of node labels and how often each node wakes.")]
 Radius = Annotated[
     float | None, _option(_INPUT, "R", "GRAPH is a table of positions: join nodes within this distance.")
 ]
@@ -155,7 +181,7 @@ Kind = Annotated[
     _option(
         _OUTPUT,
         "KIND",
-        "steps (default), seconds or passes; network; values; for a sweep also lines, heatmap or curves.",
+        "steps, seconds, passes, time or messages; network; values; for a sweep also lines, heatmap or curves.",
         "--plot-kind",
     ),
 ]

@@ -97,6 +97,8 @@ class Command(Report):
             arguments.record = arguments.record or True
         if arguments.plot_kind == "passes" and not hasattr(arguments, "loss"):
             raise InputError("--plot-kind passes is for `gossip fit`")
+        if arguments.plot_kind in ("time", "messages") and not hasattr(arguments, "timing"):
+            raise InputError(f"--plot-kind {arguments.plot_kind} is for gossip in time")
         if len(self.over) < {"lines": 1, "heatmap": 2}.get(arguments.plot_kind, 0):
             raise InputError("--plot-kind lines needs a name to sweep with --over, and heatmap needs two")
         if not (getattr(arguments, "save_data", True) or arguments.out):

@@ -13,6 +13,7 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
+PATIENCE = 120  # seconds without mail, after which a message counts as lost
 _LONGEST = 2**17
 
 

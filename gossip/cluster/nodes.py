@@ -7,29 +7,25 @@ from queue import Empty
 from time import perf_counter
 from typing import Any, TypeVar
 
-import numpy as np
-
-from gossip.cluster.mail import Mailbox
-from gossip.cluster.pool import RETRIES, ActorLost, ActorPool, cluster_cores
+from gossip.cluster.mail import PATIENCE, Mailbox
+from gossip.cluster.pool import RETRIES, ActorLost, ActorPool, actors_for
 from gossip.cluster.session import ray
 from gossip.consensus.frame import Gauge
 from gossip.consensus.pairwise.layout import Floats
 from gossip.consensus.stepwise.block import Block, Share, share_out
 from gossip.consensus.stepwise.draws import Draws
 from gossip.consensus.stepwise.faults import Dynamics
-from gossip.consensus.stepwise.kernels import Moments
+from gossip.consensus.stepwise.kernels import Moments, combined
 from gossip.consensus.stepwise.stepper import Consensus
 from gossip.core.checks import Reading
 from gossip.core.engines import Workers
-from gossip.core.errors import ClusterError, InputError, notice
+from gossip.core.errors import ClusterError, notice
 from gossip.core.result import ClusterUse, Status
 from gossip.core.stepper import Rollback, Snapshot, Stepper
-from graphs.network import counted
 from graphs.partition import cut_edges, partition
 
 T = TypeVar("T")
 _CHUNK = 2**18  # steps between two looks at the mail
-_PATIENCE = 120  # seconds without mail, after which a message counts as lost
 _SNAPSHOT_SECONDS = 1.0
 _SNAPSHOT_SHARE = 0.02  # of the running time
 
@@ -51,9 +47,9 @@ class BlockWorker:
         block, mail, step, stop, sent = self.block, self.mailbox.queue, first, first + count, 0
         while step < stop or block.waiting:
             try:
-                messages = [mail.get(timeout=_PATIENCE)] if step == stop or block.full else []
+                messages = [mail.get(timeout=PATIENCE)] if step == stop or block.full else []
             except Empty:
-                raise ActorLost(f"a neighbour was silent for {_PATIENCE} seconds") from None
+                raise ActorLost(f"a neighbour was silent for {PATIENCE} seconds") from None
             while not mail.empty():
                 messages.append(mail.get())
             if messages:
@@ -80,12 +76,7 @@ class RayConsensus(Stepper):
 
     def __init__(self, local: Consensus, workers: Workers, address: str | None) -> None:
         self.local, network, self._began = local, local.problem.network, perf_counter()
-        n = network.n_nodes
-        size = n if workers == "each" else workers or min(n, cluster_cores(address))
-        if size > n:
-            raise InputError(
-                f"{size:,} actors are too many for {counted(n, 'node')}; give --workers {n} or fewer"
-            )
+        size = actors_for(network.n_nodes, workers, address)
         data = (
             3 * (local.state.nbytes + local.links.nbytes + network.edges.nbytes) + size * network.n_edges / 2
         )
@@ -171,14 +162,7 @@ class RayConsensus(Stepper):
         if self._gave_up:
             return self.local.measure(steps, tol)
         parts = self._reliably(lambda: self.pool.call("moments", steps))
-        errors, spreads, means = map(np.array, zip(*parts, strict=True))
-        sizes = np.array(list(map(len, self._nodes)))
-        with np.errstate(all="ignore"):  # a diverged run may hold infinities
-            # Differences from one block keep the spread accurate when the blocks agree closely.
-            offsets = means - means[0]
-            centre = sizes @ offsets / sizes.sum()
-            between = sizes @ (offsets - centre) ** 2 @ self.local.frame.gauge.weights
-            whole = Moments(float(errors.sum()), spreads.sum() + between, means[0] + centre)
+        whole = combined(list(zip(map(len, self._nodes), parts, strict=True)), self.local.frame.gauge)
         return self.local.judge(steps, whole, tol)
 
     def values(self, steps: int) -> Floats:
@@ -196,6 +180,12 @@ class RayConsensus(Stepper):
 
     def stride(self, steps: int, error: float, tol: float, max_steps: int) -> int:
         return self.local.stride(steps, error, tol, max_steps)
+
+    def counters(self, steps: int) -> dict[str, float]:
+        return self.local.counters(steps)
+
+    def facts(self, steps: int) -> dict[str, Any]:
+        return self.local.facts(steps)
 
     def advice(self, status: Status) -> str:
         return self.local.advice(status)

@@ -7,9 +7,11 @@ from typing import Any
 
 from gossip.cluster.mail import Mailbox
 from gossip.cluster.session import connect, is_joining, ray
+from gossip.core.engines import Workers
 from gossip.core.errors import ClusterError, InputError
 from gossip.core.result import ClusterUse
 from graphs.limits import available_memory, cores
+from graphs.network import counted
 
 RETRIES = 3
 _SECRET = os.urandom(16)
@@ -57,6 +59,15 @@ def cluster_cores(address: str | None) -> int:
         return cores()
     connect(address)
     return max(1, int(ray.cluster_resources().get("CPU", 1)))
+
+
+def actors_for(nodes: int, workers: Workers, address: str | None) -> int:
+    size = nodes if workers == "each" else workers or min(nodes, cluster_cores(address))
+    if size > nodes:
+        raise InputError(
+            f"{size:,} actors are too many for {counted(nodes, 'node')}; give --workers {nodes} or fewer"
+        )
+    return size
 
 
 class ActorPool:

@@ -1,4 +1,4 @@
-"""`@gossip.pairwise`, and the protocols that it has made."""
+"""`@gossip.pairwise` and `@gossip.message_passing`, and the protocols that they have made."""
 
 import inspect
 import re
@@ -8,12 +8,13 @@ from functools import partial
 from numbers import Integral, Real
 from typing import Any, Self
 
+from gossip.consensus.messaging.definition import MessageDefinition
 from gossip.consensus.pairwise.definition import Definition, Function
 from gossip.consensus.protocol import Protocol
 from gossip.core.errors import InputError, notice, unknown
 from gossip.core.specs import Domain, Flag, Number, Text, option
 
-_BUILT_IN_NAMES = ("prg", "mprg", "smprg", "accelerated", "metropolis", "faults")
+_BUILT_IN_NAMES = ("prg", "mprg", "smprg", "accelerated", "metropolis", "flow", "broadcast", "faults")
 OWN: dict[str, type[Protocol]] = {}  # the latest of each name
 
 
@@ -97,10 +98,72 @@ def pairwise(
         raise InputError(
             f"pairwise takes a plain function of two nodes, and options by name, not {function!r}"
         )
-    name = re.sub("[<>]", "", function.__name__).lower()
-    definition = Definition(name=name, exchange=function, **options)
+    return _registered(
+        Definition(name=re.sub("[<>]", "", function.__name__).lower(), exchange=function, **options)
+    )
+
+
+def message_passing(
+    handlers: type | None = None,
+    /,
+    *,
+    state: Mapping[str, Any] | None = None,
+    link_state: Mapping[str, float] | None = None,
+    target: str | Function = "mean",
+    broadcast: bool = False,
+    constants: Callable[..., Mapping[str, Any]] | None = None,
+    linear: bool = False,
+) -> Any:
+    """Make a protocol that runs in time from a class of handlers, which take no `self`.
+
+    `wake(node, link)` runs when a node's clock ticks, and `receive(node, link, message)` when a message
+    arrives. What they return, a number or a tuple of numbers, is sent over the link, and None sends nothing.
+    `estimate(node)` may give the node's answer, and `drop(node, link)` is told when a link stops working.
+    Further arguments with defaults are the protocol's parameters.
+
+    A node has a `value`, a `degree`, an `index` and the `time`. A link has a `weight`, the index of the
+    `neighbour`, `is_reply` for the message in hand, and the seeded draws `random()` and `normal()`.
+
+    Args:
+        link_state: Fields of which each end of a link has its own, with their starts.
+        broadcast: Send what `wake` returns over all of the node's links.
+        state, target, constants, linear: As in `pairwise`.
+
+    >>> import gossip
+    >>> @gossip.message_passing(target="max")
+    ... class Rumour:
+    ...     def wake(node, link):
+    ...         return node.value
+    ...
+    ...     def receive(node, link, message):
+    ...         node.value = max(node.value, message)
+    >>> gossip.average("line:3", [1, 5, 2], Rumour, timing="delay=0.1").x
+    array([5., 5., 5.])
+    """
+    options: dict[str, Any] = dict(state=state or {}, link_state=link_state or {}, target=target)
+    options |= dict(broadcast=bool(broadcast), constants=constants, linear=linear)
+    if handlers is None:
+        return partial(message_passing, **options)
+    found: dict[str, Any] = {
+        name: getattr(handlers, name, None) for name in ("wake", "receive", "drop", "estimate")
+    }
+    if not (inspect.isclass(handlers) and found["wake"] and found["receive"]):
+        raise InputError(
+            "message_passing takes a class with wake(node, link) and receive(node, link, message)"
+        )
+    for name in vars(handlers).keys() - found.keys():
+        if not name.startswith("_"):
+            raise InputError(
+                f"{handlers.__name__}: {unknown('handler', name, found)} Put helpers outside the class."
+            )
+    wake = found.pop("wake")
+    return _registered(MessageDefinition(name=handlers.__name__.lower(), exchange=wake, **found, **options))
+
+
+def _registered(definition: Definition) -> Any:
     definition.check()
-    if str(function.__module__).startswith("gossip.consensus.protocols."):
+    name = definition.name
+    if str(definition.exchange.__module__).startswith("gossip.consensus.protocols."):
         return definition.frozen(built_in=True)  # its class adds the ranges of its parameters, and the theory
     if name in _BUILT_IN_NAMES:
         notice(f"{name} is the name of a built-in method, so yours is called own-{name}")

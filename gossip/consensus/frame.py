@@ -1,5 +1,9 @@
 """The units that a run works in, and those in which its error is measured."""
 
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +11,9 @@ import numpy as np
 from gossip.consensus.pairwise.definition import Definition
 from gossip.consensus.pairwise.layout import Floats
 from gossip.core.errors import InputError
+from gossip.core.streams import stream_key, uniform
+
+_PIECE = 2**16  # rows that are looked at together
 
 
 class Gauge(NamedTuple):
@@ -18,6 +25,18 @@ class Gauge(NamedTuple):
     weights: Floats
 
 
+@dataclass(frozen=True)
+class UniformValues:
+    """The default values. A slice of them can be drawn without the rest."""
+
+    seed: int
+    shape: tuple[int]
+
+    def __getitem__(self, rows: slice) -> Floats:
+        first, stop, _ = rows.indices(self.shape[0])
+        return uniform(stream_key(self.seed, "values"), stop - first, first)
+
+
 class Frame:
     """Errors are measured on columns scaled by a power of two, so that squares neither overflow nor vanish.
 
@@ -25,35 +44,73 @@ class Frame:
     disagreement instead of being set by the size of the mean. Any other sees the values as they are.
 
     Attributes:
-        start: The (n, width) values that the protocol starts from.
-        exponents: The powers of two that take its values back to the caller's units.
+        exponents: The powers of two that take the protocol's values back to the caller's units.
     """
 
-    def __init__(self, values: Floats, definition: Definition) -> None:
-        self.shape, columns = values.shape, values.reshape(len(values), -1)
-        target = _target(definition, columns)
-        sizes = np.maximum(columns.max(axis=0), -columns.min(axis=0))
+    def __init__(self, values: Floats | UniformValues, definition: Definition, later: Any = ()) -> None:
+        """`later` has the values that nodes take on during the run. They set the scale if all start equal."""
+        self.values, self.shape, self._definition, n = values, values.shape, definition, values.shape[0]
+        self.width, sizes = math.prod(self.shape[1:]), np.zeros(1)
+        later = np.reshape(later, (-1, self.width))
+        target = (
+            None
+            if definition.target in ("mean", "agreement")
+            else _target(definition, values[:].reshape(n, -1))
+        )
+        for piece in chain(self._pieces(), [later] * bool(len(later))):
+            sizes = np.maximum(sizes, np.maximum(piece.max(axis=0), -piece.min(axis=0)))
         self._powers = np.frexp(sizes if target is None else np.maximum(sizes, np.abs(target)))[1]
         if not definition.linear:
             self._powers = self._powers.clip(-1000, 1000)
-        scaled = np.ldexp(columns, -self._powers)
-        self._mean = scaled.mean(axis=0)
-        self._mean += (scaled - self._mean).mean(axis=0)
-        scaled -= self._mean
-        aim = np.zeros(len(sizes)) if target is None else np.ldexp(target, -self._powers) - self._mean
+        self._mean = np.zeros(self.width)
+        for _ in range(2):  # the second pass takes up the rounding of the first
+            self._mean = self._mean + sum(self._centred(piece).sum(axis=0) for piece in self._pieces()) / n
+        aim = np.zeros(self.width) if target is None else self._centred(target)
         # Weights that turn the columns' sums of squares into the error relative to the start.
-        squares = np.einsum("ij,ij->j", scaled, scaled) + len(scaled) * aim**2
-        weights = np.zeros(len(squares))
+        squares = (
+            sum(np.einsum("ij,ij->j", each, each) for each in map(self._centred, self._pieces())) + n * aim**2
+        )
+        if len(later):
+            squares = np.where(squares > 0, squares, (self._centred(later) ** 2).sum(axis=0))
+        weights = np.zeros(self.width)
         if (moving := (squares > 0) | (not definition.linear)).any():
             weights[moving] = np.ldexp(1.0, 2 * (self._powers[moving] - self._powers[moving].max()))
             weights /= weights @ squares or 1
         if definition.linear:
-            self.start, self.exponents = scaled, self._powers
-            self.gauge = Gauge(self._mean, aim, np.ones(len(aim)), weights)
+            self.exponents, self.gauge = self._powers, Gauge(self._mean, aim, np.ones(len(aim)), weights)
         else:
-            self.start, self.exponents = columns, 0 * self._powers
             goal = np.ldexp(self._mean, self._powers) if target is None else target
-            self.gauge = Gauge(0 * aim, goal, np.ldexp(1.0, -self._powers), weights)
+            self.exponents, self.gauge = (
+                0 * self._powers,
+                Gauge(0 * aim, goal, np.ldexp(1.0, -self._powers), weights),
+            )
+
+    def _pieces(self) -> Iterator[Floats]:
+        return (
+            self.values[first : first + _PIECE].reshape(-1, self.width)
+            for first in range(0, self.shape[0], _PIECE)
+        )
+
+    def _centred(self, columns: Floats) -> Floats:
+        scaled = np.ldexp(columns, -self._powers)
+        scaled -= self._mean
+        return scaled
+
+    def convert(self, values: Floats) -> Floats:
+        """Some nodes' values as the protocol sees them, with a row for each node."""
+        columns = values.reshape(-1, self.width)
+        return self._centred(columns) if self._definition.linear else columns
+
+    @property
+    def start(self) -> Floats:
+        return self.convert(self.values[:])
+
+    def aimed_at(self, columns: Floats) -> Gauge:
+        """The gauge for nodes that have these values, instead of the initial ones."""
+        target = _target(self._definition, columns)
+        return self.gauge._replace(
+            target=self.convert(columns).mean(axis=0) if target is None else self.convert(target)[0]
+        )
 
     @property
     def mean(self) -> Any:
@@ -62,7 +119,7 @@ class Frame:
     @property
     def rounding(self) -> float:
         """The error that rounding each value once would make."""
-        return float(len(self.start) * self.gauge.weights @ (self._mean**2 + 1) * np.finfo(float).eps ** 2)
+        return float(self.shape[0] * self.gauge.weights @ (self._mean**2 + 1) * np.finfo(float).eps ** 2)
 
     def per_column(self, numbers: Floats) -> Any:
         """From the error's units to the caller's: one number for scalar values, or one for each column."""
@@ -79,9 +136,7 @@ class Frame:
     def drift(self, x: Floats) -> Any:
         """How far the mean of these values is from that of the start."""
         with np.errstate(over="ignore", invalid="ignore"):
-            scaled = np.ldexp(x.reshape(len(x), -1), -self._powers)
-            scaled -= self._mean
-            return self.per_column(scaled.mean(axis=0))
+            return self.per_column(self._centred(x.reshape(len(x), -1)).mean(axis=0))
 
 
 def _target(definition: Definition, columns: Floats) -> Floats | None:

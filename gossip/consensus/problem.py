@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from gossip.consensus.frame import UniformValues
 from gossip.consensus.pairwise.layout import Floats
 from gossip.core.errors import InputError, as_input_error, listed
 from gossip.core.labels import in_node_order
-from gossip.core.streams import stream_key, uniform
 from graphs import Network
 from graphs.convert import as_network
 from graphs.limits import require_memory
@@ -21,7 +21,8 @@ def connected_network(graph: Any) -> Network:
     sizes = network.component_sizes()
     if len(sizes) > 1:
         raise InputError(
-            f"the network is disconnected, so its nodes cannot agree: it has {len(sizes):,} components, of "
+            f"the network is {'not strongly ' if network.directed else 'dis'}connected, so its nodes cannot agree: "
+            f"it has {len(sizes):,} components, of "
             f"sizes {listed(sizes)}. To go on with the largest, give --largest-component (in Python, "
             "network.largest_component())."
         )
@@ -32,7 +33,7 @@ def node_values(values: Any, network: Network, seed: int) -> Floats:
     """A new (n,) or (n, width) array of finite numbers, in the order of the nodes."""
     n = network.n_nodes
     if values is None:
-        return uniform(stream_key(seed, "values"), n)
+        return UniformValues(seed, (n,))[:]
     if hasattr(values, "iloc"):  # pandas: the index holds labels, unless it is the default numbering
         if values.index.has_duplicates:
             raise InputError(f"node {values.index[values.index.duplicated()][0]!r} has more than one value")
@@ -60,4 +61,18 @@ def node_values(values: Any, network: Network, seed: int) -> Floats:
     if not np.isfinite(array).all():
         place = tuple(np.argwhere(~np.isfinite(array))[0])
         raise InputError(f"values must be finite, and node {network.labels[place[0]]!r} has {array[place]}")
+    return array
+
+
+def node_rates(rates: Any, network: Network) -> Floats | None:
+    """How often each node wakes, as a multiple of the timing's rate."""
+    try:
+        array = None if rates is None else node_values(rates, network, 0)
+    except InputError as error:
+        raise InputError(f"rates: {error}") from None
+    if array is not None and (array.ndim != 1 or not 1e-15 <= array.min() <= array.max() <= 1e15):
+        node = network.labels[int(np.argmin(array.reshape(len(array), -1).min(axis=1)))]
+        raise InputError(
+            f"rates must be one number above 0 for each node, and that of {node!r} is {array.min():g}"
+        )
     return array

@@ -15,6 +15,7 @@ class Protocol(Method):
     definition: ClassVar[Definition]
     synchronous: ClassVar[bool] = False  # it goes through the edges in rounds instead of drawing them
     cannot_take: ClassVar[Mapping[str, str]] = {}  # faults, each with the reason
+    not_in_time: ClassVar[str] = ""  # why it cannot run through the handshake
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -26,6 +27,19 @@ class Protocol(Method):
 
     def frozen_definition(self) -> Definition:
         return self.definition
+
+    def definition_in_time(self, reliable: bool) -> Definition:
+        """`reliable` says whether every message will arrive."""
+        return self.frozen_definition()
+
+    def for_requests(self, in_flight: float) -> Self:
+        """With the parameters filled in that depend on how many requests a node has under way."""
+        return self
+
+    @property
+    def studies_network(self) -> bool:
+        """Whether `resolve` needs more of the network than its size."""
+        return False
 
     def predicted_rate(self, rates: Rates) -> Rate | None:
         """Without faults, once it has been resolved. None where theory has nothing to say."""

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from gossip.core.result import Status
@@ -12,21 +13,23 @@ _DIVERGED = 1e8  # times the initial error
 class Reading(NamedTuple):
     error: float
     at_floor: bool = False  # further steps will not lower the error
+    early: bool = False  # the problem has yet to change, so a small error ends nothing
+    finished: bool = False  # a limit of the stepper's own has been reached
 
 
 class Check(NamedTuple):
     steps: int
     seconds: float
     error: float
-    passes: float | None
+    counters: Mapping[str, float]
 
 
 def verdict(reading: Reading, steps: int, tol: float, max_steps: int) -> Status | None:
     """None if the run goes on."""
-    error, finished = reading.error, steps >= max_steps
+    error, finished = reading.error, steps >= max_steps or reading.finished
     if not math.isfinite(error) or (error > _DIVERGED and (tol > 0 or finished)):
         return "diverged"
-    if error <= tol and (tol > 0 or steps == 0):
+    if error <= tol and (tol > 0 or steps == 0) and not reading.early:
         return "converged"
     if reading.at_floor and tol > 0:
         return "stalled"

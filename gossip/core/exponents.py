@@ -53,12 +53,12 @@ def lines_along(rows: Sequence[Any], name: str) -> dict[str, list[Any]]:
 
 
 def exponents(rows: Sequence[Any]) -> list[Exponent]:
-    """A straight line through the logarithms of the median steps, at the sizes where all trials converged."""
+    """A straight line through the logarithms of the median steps or time, at the sizes that converged."""
     from scipy.stats import linregress, t
 
     name, found = size_name(rows), []
     for title, line in lines_along(rows, name).items() if name else ():
-        points = [(row.nodes, row.steps) for row in line if row.converged == 1 and row.steps]
+        points = [(row.nodes, row.time or row.steps) for row in line if row.converged == 1 and row.steps]
         if len({nodes for nodes, _ in points}) > 1:
             fit = linregress(*np.log(points).T)
             margin = fit.stderr * t.ppf(0.975, len(points) - 2)

@@ -1,5 +1,6 @@
 """The solution along the way."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
@@ -25,11 +26,13 @@ class History:
         steps: When each record was taken.
         x: The records, one after another: times x nodes, or times x coefficients.
         labels: The names of the nodes or of the coefficients, where they have any.
+        time: In a run in time, the simulated time of each record.
     """
 
     steps: NDArray[np.int64]
     x: NDArray[Any] = field(repr=False)
     labels: Sequence[Hashable] | None = field(default=None, repr=False)
+    time: NDArray[np.float64] | None = field(default=None, repr=False)
 
     def to_pandas(self) -> Any:
         """A row for each record and a column for each node. Vector values get a second level of columns."""
@@ -39,7 +42,8 @@ class History:
         columns = pd.Index(labels, tupleize_cols=False)
         if self.x.ndim == 3:
             columns = pd.MultiIndex.from_tuples(product(labels, range(self.x.shape[2])))
-        return pd.DataFrame(self.x.reshape(len(self.x), -1), pd.Index(self.steps, name="step"), columns)
+        index = pd.Index(self.steps, name="step") if self.time is None else pd.Index(self.time, name="time")
+        return pd.DataFrame(self.x.reshape(len(self.x), -1), index, columns)
 
 
 def checked_record(record: Any) -> int | bool | None:
@@ -53,7 +57,11 @@ class Recorder:
     """When its room is full, it drops every other record and doubles the interval."""
 
     def __init__(
-        self, record: int | bool, read: Callable[[int], NDArray[Any]], known_steps: int | None
+        self,
+        record: int | bool,
+        read: Callable[[int], NDArray[Any]],
+        known_steps: int | None,
+        counters: Callable[[int], Mapping[str, float]],
     ) -> None:
         self.read, self.every, self._automatic = read, int(record), record is True
         first = read(0)
@@ -66,7 +74,13 @@ class Recorder:
         if known_steps is not None and (fitting := -(-known_steps // (self._most - 2))) > self.every:
             self._widen(fitting if self._automatic else -(-fitting // self.every) * self.every)
         self._x, self._count = np.empty((_LEAST, *first.shape), first.dtype), 1
-        self._x[0] = first
+        self._x[0], self._counters = first, counters
+        self._moments = [self._moment(0)]
+
+    def _moment(self, steps: int) -> tuple[float, float]:
+        """The steps and the time, as the result counts them."""
+        counted = self._counters(steps)
+        return counted.get("steps", steps), counted.get("time", 0.0)
 
     @property
     def due(self) -> int:
@@ -76,15 +90,21 @@ class Recorder:
         """Take the record that is due."""
         self._make_room()
         self._x[self._count] = self.read(self.due)
+        self._moments.append(self._moment(self.due))
         self._count += 1
         if self._count == self._most:
-            self._count //= 2
+            self._count, self._moments = self._count // 2, self._moments[::2]
             for place in range(self._count):
                 self._x[place] = self._x[2 * place]
             self._widen(2 * self.every)
 
     def snapshot(self) -> Mapping[str, Any]:
-        return {"records": self._x[: self._count], "record_every": self.every, "most_records": self._most}
+        return {
+            "records": self._x[: self._count],
+            "record_moments": self._moments,
+            "record_every": self.every,
+            "most_records": self._most,
+        }
 
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         self._x, self.every, self._most = (
@@ -92,7 +112,7 @@ class Recorder:
             snapshot["record_every"],
             snapshot["most_records"],
         )
-        self._count = len(self._x)
+        self._count, self._moments = len(self._x), list(map(tuple, snapshot["record_moments"].tolist()))
 
     def _make_room(self) -> None:
         if self._count == len(self._x):
@@ -103,10 +123,13 @@ class Recorder:
             notice(f"the recording would not fit in memory, so it is thinned to every {every:,} steps")
         self.every = every
 
-    def history(self, steps: int, x: NDArray[Any], labels: Sequence[Hashable] | None) -> History:
+    def history(
+        self, steps: int, time: float | None, x: NDArray[Any], labels: Sequence[Hashable] | None
+    ) -> History:
         """Ending in the run's result, after `steps` steps."""
-        self._count = min(self._count, -(-steps // self.every))
+        self._count = bisect_left(self._moments, end := (steps, time or 0.0))
         self._make_room()
         self._x[self._count] = x
         self._x.resize((self._count + 1, *x.shape), refcheck=False)
-        return History(np.append(self.every * np.arange(self._count), steps), self._x, labels)
+        at, times = np.array([*self._moments[: self._count], end]).T
+        return History(at.astype(np.int64), self._x, labels, None if time is None else times)

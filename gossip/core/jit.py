@@ -93,6 +93,19 @@ def as_integers(typing: Any, row: Any) -> Any:
 
 
 @intrinsic
+def offset(typing: Any, row: Any, words: Any) -> Any:
+    """A pointer to a later word of a row."""
+    return row(row, types.intp), lambda context, builder, signature, given: builder.gep(given[0], [given[1]])
+
+
+@inline
+def copy_words(source: Any, target: Any, length: int) -> Any:
+    for word in range(length):
+        as_integers(target)[word] = as_integers(source)[word]
+    return target
+
+
+@intrinsic
 def prefetch(typing: Any, row: Any, column: Any) -> Any:
     """Ask for the memory of `row[column]` without waiting for it."""
 

@@ -58,7 +58,7 @@ class _Course:
         before = perf_counter()
         reading = self.stepper.measure(self.steps, self.asked.tol)
         self.seconds += perf_counter() - before
-        self.checks.append(Check(self.steps, self.seconds, reading.error, self.stepper.passes()))
+        self.checks.append(Check(self.steps, self.seconds, reading.error, self.stepper.counters(self.steps)))
         return reading
 
     def check(self) -> None:
@@ -77,46 +77,55 @@ class _Course:
             self.measure()
 
     def snapshot(self) -> Snapshot:
-        own = dict(steps=self.steps, next_check=self.next_check, seconds=self.seconds)
-        trace = {f"trace_{name}": each for name, each in self._trace()._asdict().items()}
-        return {
-            **own,
-            **trace,
-            **self.stepper.snapshot(),
-            **(self.recorder.snapshot() if self.recorder else {}),
-        }
+        own: dict[str, Any] = dict(steps=self.steps, next_check=self.next_check, seconds=self.seconds)
+        own |= {f"trace_{name}": [getattr(check, name) for check in self.checks] for name in Trace._fields}
+        own |= {f"counted_{name}": each for name, each in self._counters().items()}
+        return {**own, **self.stepper.snapshot(), **(self.recorder.snapshot() if self.recorder else {})}
 
     def restore(self, snapshot: Snapshot) -> None:
         self.stepper.restore(snapshot)
         self.steps, self.next_check, self.seconds = (
             snapshot[name] for name in ("steps", "next_check", "seconds")
         )
+        counted = {
+            name.removeprefix("counted_"): snapshot[name].tolist()
+            for name in snapshot
+            if name.startswith("counted_")
+        }
         trace = zip(*(snapshot[f"trace_{name}"].tolist() for name in Trace._fields), strict=True)
-        self.checks = [Check(steps, seconds, error, None) for steps, seconds, error in trace]
+        self.checks = [
+            Check(steps, seconds, error, {name: each[place] for name, each in counted.items()})
+            for place, (steps, seconds, error) in enumerate(trace)
+        ]
         if self.recorder:
             self.recorder.restore(snapshot)
 
-    def _trace(self) -> Trace:
-        steps, seconds, error, _ = zip(*self.checks, strict=True)
-        return Trace(np.array(steps), np.array(seconds), np.array(error))
+    def _counters(self) -> dict[str, NDArray[Any]]:
+        return {
+            name: np.array([check.counters[name] for check in self.checks])
+            for name in self.checks[-1].counters
+        }
 
     def outcome(self, message: str = "") -> Outcome:
-        method, status, last = self.asked.method, self.status, self.checks[-1]
+        method, status, last, counters = self.asked.method, self.status, self.checks[-1], self._counters()
         assert status
+        steps, seconds, error = map(np.array, zip(*(check[:3] for check in self.checks), strict=True))
+        trace = Trace(counters.pop("steps", steps), seconds, error)
+        facts: dict[str, Any] = {
+            "steps": last.steps,
+            "seconds": last.seconds,
+            "error": last.error,
+            **last.counters,
+        }
         if not (message or status == "converged" or (status == "max_steps" and self.asked.tol == 0)):
-            ending = {"max_steps": "reached its step limit", "interrupted": "was interrupted"}.get(
-                status, status
-            )
-            message = f"{method} {ending} after {last.steps:,} steps, at error {last.error:.2e}. "
+            limit = "reached its limit" if "time" in facts else "reached its step limit"
+            ending = {"max_steps": limit, "interrupted": "was interrupted"}.get(status, status)
+            when = f" at time {facts['time']:,.7g}" if "time" in facts else ""
+            message = f"{method} {ending}{when} after {facts['steps']:,} steps, at error {last.error:.2e}. "
             message += self.stepper.advice(status)
+        facts |= {f"trace_{name}": each for name, each in counters.items()}
         return Outcome(
-            method=method,
-            status=status,
-            seed=self.asked.seed,
-            message=message.strip(),
-            trace=self._trace(),
-            trace_passes=None if last.passes is None else np.array([each.passes for each in self.checks]),
-            **last._asdict(),
+            method=method, status=status, seed=self.asked.seed, message=message.strip(), trace=trace, **facts
         )
 
 
@@ -153,12 +162,14 @@ def run_job(stepper: Stepper, result: Callable[[Outcome], Result], asked: Run) -
     """Run, make the job's result from the outcome, and warn the job's caller if need be."""
     recorder = None
     if asked.record and asked.read:
-        recorder = Recorder(asked.record, asked.read, None if asked.tol else asked.max_steps)
+        recorder = Recorder(
+            asked.record, asked.read, None if asked.tol else asked.max_steps, stepper.counters
+        )
 
     def finished(outcome: Outcome) -> Result:
         made = result(outcome)
         if recorder:
-            history = recorder.history(made.steps, made.x, labels_of(made))
+            history = recorder.history(made.steps, made.time, made.x, labels_of(made))
             made = replace(made, history=history, inputs={**made.inputs, "record": asked.record})
         if asked.store:
             asked.store.publish(made)
@@ -211,4 +222,9 @@ def _iterate(live: list[_Course]) -> None:
             if watcher.report:
                 checks, asked = live[0].checks, live[0].asked
                 share = steps / max(steps, expected_steps(checks, asked.tol, asked.max_steps))
-                watcher.report(share, f"{steps:,} steps, error {checks[-1].error:.1e}")
+                where = (
+                    f"time {checks[-1].counters['time']:,.6g}"
+                    if "time" in checks[-1].counters
+                    else f"{steps:,} steps"
+                )
+                watcher.report(share, f"{where}, error {checks[-1].error:.1e}")

@@ -51,7 +51,7 @@ class Outcome:
     Attributes:
         method: The method's spec, with any value that the run chose filled in.
         status: `converged`, `max_steps`, `stalled`, `diverged` or `interrupted`.
-        steps: The steps taken. In gossip a step is one exchange.
+        steps: The steps taken. In gossip a step is one exchange, or in a run in time one wake of a node.
         error: The final relative error; in gossip, |x - x*|^2 / |x0 - x*|^2.
         seconds: The time spent stepping and checking, without set-up or compilation.
         seed: The seed that repeats the run.
@@ -61,6 +61,9 @@ class Outcome:
         objective: In `fit`, the objective at the answer; with several classes, its mean over them.
         passes: In `fit`, the rows read over the rows in the data, set-up and checks included.
         trace_passes: The same at each check of the trace.
+        time: In a run in time or on a contact trace, the simulated time at the end.
+        handshakes: The share of the wakes that led to an exchange, for a pairwise protocol in time.
+        trace_time, trace_messages: Those two at each check of the trace.
         lanes: In a comparison, how many runs went side by side. `seconds` is then this one's share.
     """
 
@@ -77,10 +80,22 @@ class Outcome:
     passes: float | None = None
     trace_passes: NDArray[np.float64] | None = field(default=None, repr=False)
     lanes: int | None = None
+    time: float | None = None
+    handshakes: float | None = None
+    trace_time: NDArray[np.float64] | None = field(default=None, repr=False)
+    trace_messages: NDArray[np.int64] | None = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:
         return self.status == "converged"
+
+
+COUNTERS = ("passes", "time", "messages")  # what an Outcome may have a trace of
+
+
+def traces_of(outcome: Outcome) -> dict[str, NDArray[Any]]:
+    counted = {name: each for name in COUNTERS if (each := getattr(outcome, f"trace_{name}")) is not None}
+    return outcome.trace._asdict() | counted
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -144,7 +159,7 @@ class Result(Outcome):
 
     def _repr_html_(self) -> str:
         shown = {"status": self.status, "steps": f"{self.steps:,}", "error": f"{self.error:.2e}"}
-        for name in ("mean", "drift", "objective", "intercept", "x"):
+        for name in ("time", "handshakes", "mean", "drift", "objective", "intercept", "x"):
             if (value := getattr(self, name)) is not None:
                 shown[name] = listed((f"{each:.6g}" for each in np.ravel(value)[:7]), 6)
         shown |= {"seconds": f"{self.seconds:.4f}", "seed": str(self.seed), "message": self.message}

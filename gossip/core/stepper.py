@@ -51,6 +51,10 @@ class Stepper(ABC):
         """How often the data has been read so far, where that is counted."""
         return None
 
+    def counters(self, steps: int) -> dict[str, float]:
+        """What else a check notes, under the names of the Outcome's fields. `steps` replaces the loop's."""
+        return {} if (passes := self.passes()) is None else {"passes": passes}
+
     def use(self) -> ClusterUse | None:
         return None
 

@@ -61,10 +61,10 @@ def normal(key: np.uint64, k: int) -> float:
     return radius * math.cos(2 * math.pi * fraction(key, 2 * k + 1))
 
 
-def uniform(key: np.uint64, count: int) -> NDArray[np.float64]:
-    """The first `count` draws as numbers strictly between 0 and 1."""
+def uniform(key: np.uint64, count: int, first: int = 0) -> NDArray[np.float64]:
+    """`count` draws from number `first`, as numbers strictly between 0 and 1."""
     numbers = np.empty(count)
     for start in range(0, count, 2**14):  # in pieces that stay in the cache
-        draws = bits(key, np.arange(start, min(start + 2**14, count), dtype=np.uint64))
+        draws = bits(key, np.arange(first + start, first + min(start + 2**14, count), dtype=np.uint64))
         numbers[start : start + 2**14] = ((draws >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52
     return numbers

@@ -31,6 +31,7 @@ class Study:
     problems: Those of each combination of the swept names, apart from the ones that only methods use.
     network: Builds a network that varies from its spec. The study holds only the specs, to save memory.
     digest: Of those networks.
+    timed: Whether each cell runs in time.
     """
 
     job: str
@@ -40,6 +41,7 @@ class Study:
     cells: list[Cell] = field(default_factory=list)
     sources: list[str] = field(default_factory=list)
     digest: int = 0
+    timed: set[bool] = field(default_factory=set)
 
     def problem(self, number: int) -> dict[str, Any]:
         problem = self.problems[number]
@@ -86,7 +88,7 @@ def dry_run(
         _check_names(over, shared.union(*map(placeholders, methods)))
     inputs = {name: value for name, value in given.items() if value is not None or name in required}
     study = Study("", inputs, network if "net" in varying and not redraw else None)
-    loose = varying | {"max_steps"} | ({"net", "values"} if redraw or "net" in varying else set())
+    loose = varying | {"max_steps"} | ({"net", "values", "rates"} if redraw or "net" in varying else set())
     with watching(Watcher(warn=False)):
         for settings in combinations(over, shared):
             problem = {name: filled(value, settings) for name, value in study.inputs.items()}
@@ -94,24 +96,26 @@ def dry_run(
             for method in methods:
                 for own in combinations(over, placeholders(method) - shared):
                     found = _add_cell(study, job, method, {**settings, **own}, seed, redraw)
-                    converted = {name: found[name] for name in study.inputs.keys() - loose}
-                    if "values" in loose & problem.keys():
-                        converted["values"] = _portable(problem["values"], found)
+                    converted = {name: found[name] for name in (study.inputs.keys() - loose) & found.keys()}
+                    for name in loose & problem.keys() & {"values", "rates"}:
+                        converted[name] = _portable(problem[name], found["net"], found[name])
                     problem |= converted
                     study.inputs |= converted
             if "net" in varying:
-                for array in (found["net"].edges, found["net"].weights):
+                for array in (found["net"].edges, found["net"].weights, found["net"].delays):
                     study.digest = zlib.crc32(b"" if array is None else array.tobytes(), study.digest)
+    if len(study.timed) > 1:  # a message protocol or a one-way link puts every cell in time
+        return dry_run(job, given | {"timing": ""}, methods, over, seed, redraw, network)
     if "max_steps" in inputs.keys() - varying:
         study.inputs["max_steps"] = study.problems[0]["max_steps"]
     return study
 
 
-def _portable(given: Any, found: Mapping[str, Any]) -> Any:
+def _portable(given: Any, network: Any, array: Any) -> Any:
     """Values in a plain form that suits other networks too: by label, if that is how they were given."""
     if isinstance(given, Mapping) or hasattr(given, "iloc"):
-        return dict(zip(found["net"].labels, found["values"].tolist(), strict=True))
-    return found["values"]
+        return dict(zip(network.labels, array.tolist(), strict=True))
+    return array
 
 
 def _check_names(over: Iterable[str], used: set[str]) -> None:
@@ -140,6 +144,7 @@ def _add_cell(
     # What a method takes from its network must wait until that has been drawn.
     study.cells.append(Cell(len(study.problems) - 1, method if redraw else result.inputs["method"], label))
     study.job = result.job
+    study.timed.add("timing" in result.inputs)
     study.sources += [result.source] if result.source and result.source not in study.sources else []
     return result.inputs
 

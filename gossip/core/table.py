@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gossip.core.errors import InputError
 from gossip.core.exponents import exponents
-from gossip.core.result import Outcome, Result
+from gossip.core.result import Outcome, Result, traces_of
 from gossip.core.specs import spelled
 from gossip.core.sweep import described
 from graphs.display import html_table
@@ -27,6 +27,8 @@ _SCALARS = (
     "objective",
     "passes",
     "lanes",
+    "time",
+    "handshakes",
 )
 _SHARED = "* A share of the time of methods that ran side by side. --no-lanes (lanes=False) times each alone."
 Trials = dict[tuple[int, int], Outcome]  # by the numbers of the cell and of the trial
@@ -56,8 +58,9 @@ class Row:
 
     Attributes:
         method: The method's spec.
-        steps, seconds, error, objective, messages, passes: Medians over the trials.
-        speedup: The first method's `steps` over this one's. None unless every trial of both converged.
+        steps, seconds, error, objective, messages, passes, time, handshakes: Medians over the trials.
+        speedup: The first method's `steps` over this one's, or its `time` where there is one. None unless
+            every trial of both converged.
             Steps of unlike size make it unfair, so a table of fits prints those in passes and seconds.
         converged: The share of the trials that converged.
         trials: Each trial's outcome.
@@ -75,6 +78,8 @@ class Row:
     objective: float | None = None
     messages: int | None = None
     passes: float | None = None
+    time: float | None = None
+    handshakes: float | None = None
     spec: str | None = field(default=None, repr=False)
     settings: Mapping[str, Any] | None = None
     nodes: int | None = field(default=None, repr=False)
@@ -86,19 +91,17 @@ class Row:
         """Whether `seconds` is a share of the time of several methods."""
         return any(trial.lanes for trial in self.trials)
 
-    def curve(self, against: Literal["steps", "seconds", "passes"] = "steps") -> Curve:
+    def curve(self, against: Literal["steps", "seconds", "passes", "time", "messages"] = "steps") -> Curve:
         """The mean error and its range, for as long as every trial was running or had no error left."""
-        if against == "passes" and self.passes is None:
-            raise InputError("only `fit` counts passes, and a run saved in format 1 has none")
-        clocks: list[Any] = [
-            trial.trace_passes if against == "passes" else getattr(trial.trace, against)
-            for trial in self.trials
-        ]
+        if against not in traces_of(self.trials[0]):
+            cause = "only `fit` counts passes, and a run saved in format 1 has none"
+            raise InputError(cause if against == "passes" else f"only a run in time has a trace of {against}")
+        clocks = [traces_of(trial)[against] for trial in self.trials]
         unfinished = [clock for clock, trial in zip(clocks, self.trials, strict=True) if trial.error != 0]
         checks = min(
             unfinished, key=lambda clock: clock[-1], default=max(clocks, key=lambda clock: clock[-1])
         )
-        at = np.union1d(np.linspace(0, checks[-1], 200), checks)
+        at = np.union1d(np.linspace(checks[0] * (against == "time"), checks[-1], 200), checks)
         logs = [np.log(np.clip(trial.trace.error, 1e-300, 1e300)) for trial in self.trials]
         errors = np.exp([np.interp(at, clock, log) for clock, log in zip(clocks, logs, strict=True)])
         return Curve(at, errors.mean(axis=0), errors.min(axis=0), errors.max(axis=0))
@@ -151,9 +154,7 @@ class Table:
             for number, trial in enumerate(row.trials):
                 front = {"method": row.spec or row.method, "trial": number, **self._settings(row, np.nan)}
                 if curves:
-                    trace = trial.trace._asdict() | (
-                        {} if trial.passes is None else {"passes": trial.trace_passes}
-                    )
+                    trace = traces_of(trial)
                     records += [
                         front | dict(zip(trace, check, strict=True))
                         for check in zip(*trace.values(), strict=True)
@@ -177,7 +178,8 @@ class Table:
             ]
             for each in (exponents(self.rows) if "over" in self.inputs else ())
         ]
-        header = ["steps grow like nodes^k", "k", "95% interval"]
+        timed = any(row.time is not None for row in self.rows)
+        header = [f"{'time grows' if timed else 'steps grow'} like nodes^k", "k", "95% interval"]
         note = f"\n{_SHARED}" * any(row.in_lanes for row in self.rows)
         return aligned(self._lines()) + note + f"\n\n{aligned([header, *growth])}" * bool(growth)
 
@@ -195,23 +197,38 @@ class Table:
         for row, first in zip(self.rows, _baselines(self.rows), strict=True):
             swept = {name: spelled(value) for name, value in self._settings(row, "-").items()}
             cells = {"method": (swept and row.spec) or row.method, **swept, "steps": f"{row.steps:,}"}
-            if swept:
+            if row.time is not None:
+                cells["time"] = _rounded(row.time)
+            if swept and row.time is not None:
+                cells["range"] = " to ".join(
+                    _rounded(end(trial.time or 0 for trial in row.trials)) for end in (min, max)
+                )
+            elif swept:
                 steps = [trial.steps for trial in row.trials]
                 cells["range"] = f"{min(steps):,} to {max(steps):,}"
             cells["seconds"] = f"{'*' * row.in_lanes}{row.seconds:.4f}"
             speedups = {"speedup": row.speedup}
             if row.passes is not None:
                 cells["passes"] = f"{row.passes:,.1f}"
+            if costs := ("passes", "seconds") * (row.passes is not None) + ("time", "messages") * (
+                row.time is not None
+            ):
                 speedups = {
                     f"speedup in {name}": row.speedup and getattr(first, name) / max(getattr(row, name), 1e-9)
-                    for name in ("passes", "seconds")
+                    for name in costs
                 }
             cells |= {name: "-" if each is None else f"{each:.2f}" for name, each in speedups.items()}
             cells["converged"] = f"{sum(trial.converged for trial in row.trials)}/{len(row.trials)}"
             cells["error"] = f"{row.error:.1e}"
             cells |= {} if row.messages is None else {"messages": f"{row.messages:,}"}
+            if any(each.handshakes is not None for each in self.rows):
+                cells["handshakes"] = "-" if row.handshakes is None else f"{row.handshakes:.0%}"
             records.append(cells | ({} if row.objective is None else {"objective": f"{row.objective:.6g}"}))
         return [list(each) for each in [*records[:1], *(each.values() for each in records)]]
+
+
+def _rounded(time: float) -> str:
+    return f"{time:,.0f}" if time >= 1000 else f"{time:.4g}"
 
 
 def aligned(lines: Sequence[Sequence[str]]) -> str:
@@ -247,15 +264,23 @@ def summarise(groups: Sequence[Sequence[Outcome]], labels: Sequence[Label] | Non
             objective=_median(trials, "objective"),
             messages=None
             if trials[0].messages is None
-            else 2 * round(median(each.messages or 0 for each in trials) / 2),
+            else pair * round(median(each.messages or 0 for each in trials) / pair),
             passes=_median(trials, "passes"),
+            time=None if trials[0].time is None else median(each.time or 0 for each in trials),
+            handshakes=_median(trials, "handshakes"),
             trials=tuple(trials),
             **label._asdict(),
         )
         for trials, label in zip(groups, labels or [Label()] * len(groups), strict=True)
+        for pair in [2 if trials[0].trace_messages is None else 1]  # an instant exchange is two messages
     ]
     return tuple(
-        replace(row, speedup=max(first.steps, 1) / max(row.steps, 1))
+        replace(
+            row,
+            speedup=first.time / row.time
+            if first.time and row.time
+            else max(first.steps, 1) / max(row.steps, 1),
+        )
         if row.converged == first.converged == 1
         else row
         for row, first in zip(rows, _baselines(rows), strict=True)
@@ -280,3 +305,8 @@ def tabulate(
 
 def is_interrupted(run: Result | Table) -> bool:
     return run.interrupted if isinstance(run, Table) else run.status == "interrupted"
+
+
+def is_in_time(run: Result | Table) -> bool:
+    """Whether it has a simulated time, as a contact trace gives it too."""
+    return any(each.time is not None for each in (run.rows if isinstance(run, Table) else [run]))

@@ -12,7 +12,7 @@ from gossip.core.errors import InputError, as_input_error, unknown
 from gossip.core.result import Result
 from gossip.core.table import Table
 from gossip.files.networks.specs import named_network
-from gossip.plots.curves import draw_curves
+from gossip.plots.curves import COSTS, against_what, draw_curves
 from gossip.plots.networks import draw_network, draw_start_and_end
 from gossip.plots.style import PaperFigure, add_title, column_style, is_default
 from gossip.plots.sweeps import draw_sweep
@@ -21,7 +21,7 @@ from graphs.convert import as_network
 
 __all__ = ["plot"]
 
-_KINDS = ("steps", "seconds", "passes", "network", "values", "curves", "lines", "heatmap")
+_KINDS = (*COSTS, "network", "values", "curves", "lines", "heatmap")
 
 
 def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axes:
@@ -31,11 +31,12 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axe
         result: What to draw.
         ax: Where to draw. By default a new pyplot figure that fits one column of a paper, unless your
             Matplotlib style sets a size. Where a sweep needs several panels, `ax` becomes the first.
-        kind: `"steps"` (the default), `"seconds"` or `"passes"` for the error against that; a table shows
+        kind: `"steps"`, `"seconds"`, `"passes"`, `"time"` or `"messages"` for the error against that, by
+            default the simulated time if there is one and else the steps. A table shows
             the mean over its trials, and their range as a band. `"network"` colours a result's nodes by their
             final values, on the scale of the initial ones. `"values"` draws a line for each node, or for
-            each coefficient of a run that was recorded. A sweep shows the steps, seconds or passes that
-            each cell took, in the form that suits it; `"lines"`, `"heatmap"` or `"curves"` chooses the form.
+            each coefficient of a run that was recorded. A sweep shows what each cell took of that,
+            in the form that suits it; `"lines"`, `"heatmap"` or `"curves"` chooses the form.
     """
     if kind not in (None, *_KINDS):
         raise InputError(unknown("kind of plot", kind, _KINDS))
@@ -61,7 +62,7 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axe
         elif is_sweep:
             draw_sweep(ax, result, kind)
         elif isinstance(result, Result | Table):
-            draw_curves(ax, result, kind if kind in ("seconds", "passes") else "steps")
+            draw_curves(ax, result, against_what(result, kind))
         else:
             draw_network(ax, result)
     return ax

@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.animation import PillowWriter
 from matplotlib.figure import Figure
 
-from gossip.consensus.stepwise.stepper import replay
+from gossip.consensus.replay import replay
 from gossip.core.result import Result
-from gossip.plots.curves import draw_curves
-from gossip.plots.networks import draw_network
+from gossip.plots.curves import against_what, draw_curves
+from gossip.plots.networks import draw_network, moment
 from gossip.plots.style import add_title
 
 _FRAMES = 48
@@ -20,18 +20,16 @@ def save_animation(result: Result, path: Path, title: str) -> None:
     figure = Figure(figsize=(9, 4), layout="constrained")
     left, right = figure.subplots(1, 2)
     dots = draw_network(left, result.inputs["net"], result.inputs["values"])
-    heading = left.set_title(f"after {result.steps:,} exchanges", fontsize="medium")  # the longest of them
+    heading = left.set_title(moment(result), fontsize="medium")  # the longest of them
     add_title(figure, title)
-    draw_curves(right, result, "steps")
-    cursor = right.axvline(0, color="#D55E00")
+    draw_curves(right, result, against_what(result, None))
+    cursor = right.axvline(right.get_xlim()[0], color="#D55E00")
     figure.draw_without_rendering()
     figure.set_layout_engine("none")
-    writer = PillowWriter(fps=10)
+    writer, crowding = PillowWriter(fps=10), 1 if result.inputs.get("events") else 3
     with writer.saving(figure, path, dpi=90):
-        for steps, values in replay(
-            result, np.unique(np.rint(np.linspace(0, 1, _FRAMES) ** 3 * result.steps))
-        ):
+        for at, values in replay(result, np.linspace(0, 1, _FRAMES) ** crowding):
             dots.set_array(values.reshape(len(values), -1)[:, 0])
-            cursor.set_xdata([steps, steps])
-            heading.set_text(f"after {steps:,} exchanges")
+            cursor.set_xdata([at, at])
+            heading.set_text(moment(result, at))
             writer.grab_frame()

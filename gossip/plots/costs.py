@@ -10,6 +10,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
 from gossip.core.errors import InputError
 from gossip.core.table import Row, Table
+from gossip.plots.curves import cost_name
 from gossip.plots.style import PaperFigure, literal
 
 FAILURES = {"diverged": "x", "did not converge": "o", "interrupted": "|"}  # with their markers
@@ -23,10 +24,10 @@ class Cost(NamedTuple):
     def of(cls, table: Table, field: str) -> "Cost":
         """Where no cell converged, as with a fixed number of steps, the cells differ in their error."""
         if getattr(table.rows[0], field) is None:
-            raise InputError(f"only `fit` counts {field}")
-        if field == "steps" and not any(row.converged == 1 for row in table.rows):
+            raise InputError(f"only {'`fit`' if field == 'passes' else 'gossip in time'} counts {field}")
+        if field in ("steps", "time") and not any(row.converged == 1 for row in table.rows):
             return cls("error", "final error")
-        name = "exchanges" if (field, table.job) == ("steps", "average") else field
+        name = cost_name(table, field)
         if field == "seconds" and any(row.in_lanes for row in table.rows):
             return cls(field, "seconds, shared in lanes")
         return cls(field, name + " to converge" * any(row.converged == 1 for row in table.rows))

@@ -1,4 +1,4 @@
-"""Error against steps, seconds or passes."""
+"""Error against steps, seconds, passes, simulated time or messages."""
 
 import re
 from collections.abc import Sequence
@@ -15,10 +15,11 @@ from gossip.consensus.analysis.rates import Rates
 from gossip.consensus.protocols import BUILT_IN, MPRG, PRG
 from gossip.core.result import Result
 from gossip.core.specs import parse_method
-from gossip.core.table import Row, Table, summarise
+from gossip.core.table import Row, Table, is_in_time, summarise
 from gossip.plots.legends import add_legend
 from gossip.plots.style import count_along_x, line_styles, literal, tidy
 
+COSTS = ("steps", "seconds", "passes", "time", "messages")
 _DISTANCE = "relative squared error"
 _ERRORS = {
     "solve": "relative residual",
@@ -28,11 +29,24 @@ _ERRORS = {
 _CEILING = 1e2  # a diverged run leaves the picture instead of flattening the others
 
 
+def against_what(run: Result | Table, kind: str | None) -> str:
+    return str(kind) if kind in COSTS else "time" if is_in_time(run) else "steps"
+
+
+def cost_name(run: Result | Table, cost: str) -> str:
+    """What an axis calls it."""
+    if cost != "steps" or run.job != "average":
+        return cost
+    first = run.rows[0].trials[0] if isinstance(run, Table) and run.rows else run
+    return "exchanges" if getattr(first, "trace_messages", None) is None else "wakes"
+
+
 def _draw_slopes(ax: Axes, table: Table, lines: Sequence[Line2D]) -> None:
     """For prg and mprg, a thin line that carries each curve on with the slope of its rate."""
     network = table.inputs["net"]
     if (
         table.inputs.get("faults")
+        or is_in_time(table)
         or table.inputs.keys() & {"schedule", "redraw", "over"}
         or not 0 < network.n_edges <= QUICK_EDGES
     ):
@@ -94,9 +108,9 @@ def draw_rows(
         )
     ax.margins(x=0)
     shared = ", shared in lanes" * (against == "seconds" and any(row.in_lanes for row in rows))
-    ax.set_xlabel("exchanges" if against == "steps" and run.job == "average" else against + shared)
+    ax.set_xlabel(cost_name(run, against) + shared)
     ax.set_ylabel(_ERRORS.get(run.job, _DISTANCE) if run.inputs.get("reference") is None else _DISTANCE)
-    if against == "steps":
+    if against in ("steps", "messages"):
         count_along_x(ax)
     else:
         ax.locator_params(axis="x", nbins=4)

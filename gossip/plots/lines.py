@@ -25,7 +25,11 @@ def draw_lines(
 ) -> list[Line2D]:
     """Bars span the trials, and a cell that failed is marked along the top. Returns what a legend needs."""
     words = any(isinstance(each, str) for each in values)
-    growth = exponents(rows) if slopes and is_size and cost.field == "steps" else []
+    growth = (
+        exponents(rows)
+        if slopes and is_size and cost.field == ("steps" if rows[0].time is None else "time")
+        else []
+    )
     notes, handles = {each.method: f", slope {each.value:.2f}" for each in growth}, []
 
     def place(row: Row) -> float:

@@ -1,5 +1,7 @@
 """A network, with its nodes coloured by value."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
@@ -14,7 +16,7 @@ from graphs.layout import layout
 
 Floats = NDArray[np.float64]
 _MOST_EDGES = 200_000
-_MOST_LABELS = 60
+_MOST_LABELS, _MOST_ARROWS = 60, 500
 _MOST_VECTOR = 20_000  # beyond this many marks, SVG and PDF get an embedded image
 
 
@@ -30,11 +32,18 @@ def draw_network(
 def draw_start_and_end(figure: Figure, result: Result) -> None:
     network, start = result.inputs["net"], result.inputs["values"]
     places, axes = layout(network), figure.subplots(1, 2)
-    titles = "at the start", f"after {result.steps:,} exchanges of {result.method}"
+    titles = "at the start", f"{moment(result)} of {result.method}"
     for ax, values, title in zip(axes, (start, result.x), titles, strict=True):
         dots = _draw(ax, network, places, values, start)
         wrap(ax.set_title(title, fontsize="medium"), 0.46 * figure.bbox.width)
     figure.colorbar(dots, ax=axes, label=_legend(start), shrink=0.6, location="bottom", aspect=30)
+
+
+def moment(result: Result, at: float | None = None) -> str:
+    """After so many steps or at such a time of this run, by default its last."""
+    if result.time is None:
+        return f"after {result.steps if at is None else at:,} exchanges"
+    return f"at time {result.time if at is None else at:,.{0 if result.time >= 1000 else 2}f}"
 
 
 def _legend(values: Floats) -> str:
@@ -53,11 +62,25 @@ def _draw(
         ends = places[edges[start : start + 10_000]]
         path = np.concatenate([ends, np.full((len(ends), 1, 2), np.nan)], axis=1).reshape(-1, 2)
         ax.plot(*path.T, color="0.7", linewidth=np.clip(12 / n**0.5, 0.2, 0.8), zorder=1, rasterized=raster)
+    if (
+        network.directed and len(edges) <= _MOST_ARROWS
+    ):  # past the middle, so that two opposite ones both show
+        tails, along = places[edges[:, 0]], np.diff(places[edges], axis=1)[:, 0]
+        unit = along / np.maximum(np.hypot(*along.T), 1e-300)[:, None]
+        head: dict[str, Any] = dict(
+            units="inches", scale=16, width=0.01, headwidth=5, headlength=6.25, headaxislength=6
+        )
+        ax.quiver(
+            *(tails + 0.65 * along).T, *unit.T, angles="xy", pivot="mid", color="0.55", zorder=1, **head
+        )
     room = (min(ax.bbox.size) / ax.figure.dpi / 3.5) ** 2  # against a picture 3.5 inches wide
     size = float(np.clip(4000 * room / n, 0.3, 90 * room))
     across, up = places.T
-    dots = ax.scatter(across, up, size, color="#0072B2", linewidths=0, zorder=2, rasterized=raster)
+    dots = ax.scatter(
+        across, up, size, color="#0072B2", linewidths=0, zorder=2, rasterized=raster, plotnonfinite=True
+    )
     if values is not None and scale is not None:
+        dots.set_cmap(dots.get_cmap().with_extremes(bad="0.85"))  # for a node that is absent
         dots.set_array(values.reshape(n, -1)[:, 0])
         dots.set_clim(scale.reshape(n, -1)[:, 0].min(), scale.reshape(n, -1)[:, 0].max())
     if n <= _MOST_LABELS * min(1, 2.2 * room):

@@ -12,7 +12,7 @@ from gossip.core.exponents import lines_along, size_name, title_of
 from gossip.core.sweep import combinations
 from gossip.core.table import Row, Table
 from gossip.plots.costs import FAILURES, Cost, failure_mark, shown
-from gossip.plots.curves import draw_curves, draw_rows
+from gossip.plots.curves import COSTS, against_what, draw_curves, draw_rows
 from gossip.plots.heat_maps import draw_heat_maps
 from gossip.plots.legends import add_legend
 from gossip.plots.lines import draw_lines
@@ -31,13 +31,12 @@ def draw_sweep(ax: Axes, table: Table, kind: str | None) -> None:
     if kind == "heatmap" and len(varying) < 2:
         raise InputError("a heat map needs two swept names with several values each")
     if not (varying and table.rows):
-        return draw_curves(ax, table, kind if kind in ("seconds", "passes") else "steps")
+        return draw_curves(ax, table, against_what(table, kind))
     if kind == "curves":
         return _curves(ax, table)
-    usual = (
-        "passes" if table.job == "fit" else "steps"
-    )  # the steps of fit's methods differ far too much in size
-    cost, pair = Cost.of(table, kind if kind in ("steps", "seconds", "passes") else usual), varying[:2]
+    # The steps of fit's methods differ far too much in size.
+    field = "passes" if table.job == "fit" and kind not in COSTS else against_what(table, kind)
+    cost, pair = Cost.of(table, field), varying[:2]
     panels, same_x = _panels(table.rows, over, varying[2:]), True
     along = [varying[0]] * len(panels)
     if (
@@ -117,7 +116,7 @@ def _curves(ax: Axes, table: Table) -> None:
     )
     for each, rows in zip(axes, panels.values(), strict=True):
         titles = list(map(title_of, rows))
-        draw_rows(each, table, rows, "steps", titles, [styles[title] for title in titles])
+        draw_rows(each, table, rows, against_what(table, None), titles, [styles[title] for title in titles])
         each.set_ylabel("error" if len(axes) > 1 else each.get_ylabel())
     label_outer(axes, same_x=False)
     add_legend(axes)

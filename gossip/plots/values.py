@@ -5,10 +5,11 @@ from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from gossip.consensus.stepwise.stepper import replay, seeks_mean
+from gossip.consensus.replay import replay, seeks_mean
 from gossip.core.errors import InputError, notice
 from gossip.core.history import History
 from gossip.core.result import Result
+from gossip.plots.curves import against_what, cost_name
 from gossip.plots.legends import add_legend
 from gossip.plots.style import count_along_x, line_styles, literal, tidy
 
@@ -19,7 +20,7 @@ def draw_values(ax: Axes, result: Result) -> None:
     """Lines are coloured by where they start, or named if they are few."""
     history = result.history or _replayed(result)
     times = np.unique(np.linspace(0, len(history.steps) - 1, _MOST_TIMES).astype(int))
-    steps, x = history.steps[times], history.x[times].real
+    steps, x = (history.steps if history.time is None else history.time)[times], history.x[times].real
     gossip = result.job == "average"
     lines = x[:, :, 0] if x.ndim == 3 and gossip else x.reshape(len(x), -1)
     if (count := lines.shape[1]) > _MOST_LINES:
@@ -34,14 +35,21 @@ def draw_values(ax: Axes, result: Result) -> None:
             ax.plot(steps, line, label=literal(name), **style)
     else:
         paths = [np.column_stack([steps, line]) for line in lines.T]
-        colours = lines[0] if gossip else np.nan_to_num(lines[-1])
+        starts = lines[np.isfinite(lines).argmax(axis=0), np.arange(lines.shape[1])]  # a node may join later
+        colours = starts if gossip else np.nan_to_num(lines[-1])
         ax.add_collection(LineCollection(paths, array=colours, linewidths=0.9 if count < 60 else 0.4))
         ax.autoscale_view()
     if gossip and seeks_mean(result):
-        ax.axhline(np.atleast_1d(result.mean)[0], color=rcParams["text.color"], linewidth=0.7, label="mean")
-    ax.set_xlabel("exchanges" if gossip else "steps")
+        ax.axhline(
+            np.atleast_1d(result.mean)[0],
+            color=rcParams["text.color"],
+            linewidth=0.7,
+            label="final " * bool(result.inputs.get("events")) + "mean",
+        )
+    ax.set_xlabel(cost_name(result, against_what(result, None)))
     ax.set_ylabel(("value" + " (first column)" * (x.ndim == 3)) if gossip else "x")
-    count_along_x(ax)
+    if history.time is None:
+        count_along_x(ax)
     ax.margins(x=0)
     tidy(ax, grid=False)
     add_legend([ax])
@@ -51,6 +59,5 @@ def _replayed(result: Result) -> History:
     """A run of gossip can be repeated from its seed. The records crowd at the start, where most happens."""
     if result.job != "average":
         raise InputError("this run has no history to draw; run it with record=True")
-    steps = np.unique(np.rint(np.linspace(0, 1, 400) ** 2 * result.steps)).astype(np.int64)
-    x = np.array([values for _, values in replay(result, steps)])
-    return History(steps, x, result.inputs["net"].labels)
+    at, x = map(np.array, zip(*replay(result, np.linspace(0, 1, 400) ** 2), strict=True))
+    return History(at, x, result.inputs["net"].labels, None if result.time is None else at)

@@ -54,7 +54,7 @@ class _Shared(NamedTuple):
     index: int  # type: ignore[assignment]
 
 
-def _options(definition: Definition) -> dict[str, Any]:
+def options_for(definition: Definition) -> dict[str, Any]:
     """A user's code may allocate, and its indices are checked."""
     return OPTIONS if definition.source is None else OPTIONS | {"_nrt": True, "boundscheck": True}
 
@@ -62,7 +62,7 @@ def _options(definition: Definition) -> dict[str, Any]:
 def make_callable(definition: Definition) -> None:
     for function in copies_with(definition.exchange):
         if function not in _callable:
-            _callable.add(register_jitable(forceinline=True, **_options(definition))(function))
+            _callable.add(register_jitable(forceinline=True, **options_for(definition))(function))
 
 
 def obstacle(definition: Definition, layout: Layout, constants: Constants) -> str | None:
@@ -76,12 +76,12 @@ def obstacle(definition: Definition, layout: Layout, constants: Constants) -> st
     for hook, kinds in leading.items():
         if (function := getattr(definition, hook)) is None:
             continue
-        trial, code = numba.njit(**_options(definition))(function), function.__code__
+        trial, code = numba.njit(**options_for(definition))(function), function.__code__
         try:
             with warnings.catch_warnings(action="ignore"):
                 trial.compile((*kinds, *map(numba.typeof, getattr(constants, hook))))
         except Exception as error:  # Numba has many types of error
-            return _explained(error, definition, layout, code)
+            return explained(error, definition, code)
         result = trial.nopython_signatures[0].return_type
         if hook == "estimate" and not isinstance(result, numba.types.Number | numba.types.Boolean):
             raise InputError(at_line(code.co_filename, code.co_firstlineno, "estimate must return a number"))
@@ -91,7 +91,7 @@ def obstacle(definition: Definition, layout: Layout, constants: Constants) -> st
     return None
 
 
-def _explained(error: Exception, definition: Definition, layout: Layout, code: Any) -> str:
+def explained(error: Exception, definition: Definition, code: Any) -> str:
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
     files = {each.__code__.co_filename for each in copies_with(definition.exchange)}
     places = [(file, int(line)) for file, line in re.findall(r" at (.+) \((\d+)\)", text) if file in files]
@@ -99,13 +99,14 @@ def _explained(error: Exception, definition: Definition, layout: Layout, code: A
         places.append((where.filename, where.line))  # type: ignore[union-attr]
     file, line = places[0] if places else (code.co_filename, code.co_firstlineno)
     if missing := re.search(r"Field '(\w+)' was not found in record with fields (.*)", text):
-        raise InputError(at_line(file, line, no_such_field(missing[1], layout, "a_hears" in missing[2])))
+        raise InputError(at_line(file, line, no_such_field(missing[1], definition, "_draws" in missing[2])))
+    nodes = code.co_varnames[: 1 if "receive" in definition.hooks else 2]
     for owner, use in pairwise(dis.get_instructions(code)) if isinstance(error, KeyError) else ():
         if (use.opname, use.argval) == ("STORE_ATTR", error.args[0]) and use.positions:
-            cause = no_such_field(use.argval, layout, owner.argval not in code.co_varnames[:2])
+            cause = no_such_field(use.argval, definition, owner.argval not in nodes)
             raise InputError(at_line(file, use.positions.lineno or line, cause))
     if "a_hears" in text and definition.attributes.isdisjoint(
-        (*LINK_FACTS, *layout.link_fields, "random", "normal")
+        (*LINK_FACTS, *definition.link_state, "random", "normal")
     ):
         cause = (
             f"the third argument is the link; a parameter needs a default, as in {code.co_varnames[2]}=0.5"
@@ -158,6 +159,7 @@ def compiled_pieces(definition: Definition, layout: Layout, lanes: bool) -> Piec
         load_link(link, event.link, column, event.width)
         link.weight = event.link[link_fields * event.width] if weighted else 1.0
         link.step, link.index, link._key, link._draws = event.step, event.edge, constants.key, 0
+        link._step = event.step
         link.a_hears, link.b_hears = event.a_hears, event.b_hears
         function(a, b, link, *constants.exchange)
         store_link(link, event.link, column, event.width)

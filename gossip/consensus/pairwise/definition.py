@@ -4,7 +4,8 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
-from typing import Any
+from types import MappingProxyType
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -39,7 +40,14 @@ class Definition:
     attributes: frozenset[str] = frozenset()
     source: str | None = None
 
-    def check(self) -> None:
+    node_facts: ClassVar[tuple[str, ...]] = NODE_FACTS
+    link_facts: ClassVar[tuple[str, ...]] = LINK_FACTS
+    hooks: ClassVar[Mapping[str, str]] = MappingProxyType(
+        {"exchange": "a, b", "idle": "node, since, now", "estimate": "node"}
+    )
+    """The functions that are compiled, each with the arguments that it always takes."""
+
+    def check_arguments(self) -> None:
         required = [each for each in parameters_of(self.exchange) if each.default is each.empty]
         leading = [each for each in required if each.kind is not each.KEYWORD_ONLY]
         if len(leading) not in (2, 3) or any(each.kind in _VARIABLE for each in parameters_of(self.exchange)):
@@ -47,15 +55,18 @@ class Definition:
                 f"{self.name} must take two nodes, then perhaps their link, and then parameters with "
                 f"defaults, as in {self.name}(a, b, link, limit=1.0)"
             )
+
+    def check(self) -> None:
         if not callable(self.target) and self.target not in TARGETS:
             raise InputError(
                 f"{self.name}: {unknown('target', self.target, TARGETS)} It may also be a function."
             )
-        for hook in ("idle", "estimate", "constants"):
+        for hook in (*self.hooks, "constants"):
             if getattr(self, hook) is not None and not inspect.isfunction(getattr(self, hook)):
                 raise InputError(f"{self.name}: {hook} must be a plain function")
-        self._check_fields("state", self.state, ("value", *NODE_FACTS))
-        self._check_fields("link_state", self.link_state, (*LINK_FACTS, "random", "normal"))
+        self.check_arguments()
+        self._check_fields("state", self.state, ("value", *self.node_facts))
+        self._check_fields("link_state", self.link_state, (*self.link_facts, "random", "normal"))
 
     def _check_fields(self, what: str, fields: Any, taken: tuple[str, ...]) -> None:
         if not isinstance(fields, Mapping):
@@ -87,11 +98,10 @@ class Definition:
         """What one of the functions asks for by name, after the arguments that it always takes."""
         if (function := getattr(self, hook)) is None:
             return ()
-        fixed = {"exchange": _leading(self.exchange), "idle": 3, "estimate": 1, "constants": 0}[hook]
+        leading = self.hooks.get(hook, "")
+        fixed = len(leading.split()) + (hook == "exchange" and self.takes_link)
         if len(parameters := parameters_of(function)) < fixed:
-            raise InputError(
-                f"{self.name}: {hook} must take {'(node, since, now)' if fixed > 1 else 'a node'}"
-            )
+            raise InputError(f"{self.name}: {hook} must take {f'({leading})' if fixed > 1 else 'a node'}")
         for each in parameters[fixed:]:
             if each.name not in known and each.default is each.empty:
                 raise InputError(f"{self.name}: {hook} asks for an {unknown('parameter', each.name, known)}")
@@ -104,11 +114,9 @@ class Definition:
         """With its functions as they are now, and all that they refer to."""
         snapshot = Snapshot()
         hooks: dict[str, Any] = {
-            hook: snapshot.copy(function)
-            for hook in ("exchange", "idle", "estimate")
-            if (function := getattr(self, hook))
+            hook: snapshot.copy(function) for hook in self.hooks if (function := getattr(self, hook))
         }
-        snapshot.refuse_assignments({*NODE_FACTS, *LINK_FACTS} - {*self.state, *self.link_state})
+        snapshot.refuse_assignments({*self.node_facts, *self.link_facts} - {*self.state, *self.link_state})
         key = self.name if built_in else snapshot.digest(list(hooks), list(self.state), list(self.link_state))
         others = [
             each for each in (self.constants, self.target, *self.state.values()) if inspect.isfunction(each)

@@ -26,11 +26,11 @@ class _Fault(Exception):
 class _Record:
     """A node or a link whose fields are checked as they are used."""
 
-    def __init__(self, layout: Layout, fields: dict[str, Any]) -> None:
-        vars(self).update(fields, _layout=layout)
+    def __init__(self, definition: Definition, fields: dict[str, Any]) -> None:
+        vars(self).update(fields, _definition=definition)
 
     def __getattr__(self, name: str) -> Any:
-        raise _Fault(no_such_field(name, self._layout, isinstance(self, _Link)))
+        raise _Fault(no_such_field(name, self._definition, isinstance(self, _Link)))
 
     def __setattr__(self, name: str, value: Any) -> None:
         getattr(self, name)
@@ -105,7 +105,7 @@ class Interpreter:
         fields = {name: row[place * width + column] for place, name in enumerate(layout.fields)}
         shared = {name: integers[len(fields) * width + place] for place, name in enumerate(layout.shared)}
         since, self._step = shared.pop("since", 0), now
-        node = _Record(layout, fields | shared)
+        node = _Record(self.definition, fields | shared)
         if self.definition.idle:
             self.definition.idle(node, since, now, *self._constants.idle)
         return node
@@ -114,14 +114,16 @@ class Interpreter:
         (step, edge, width, a_hears, b_hears), layout = numbers, self.layout
         for column in range(width):
             records = [self.node(row, column, width, step) for row in (row_a, row_b)]
-            self._nodes = [_Record(layout, vars(node)) for node in records]
+            self._nodes = [_Record(self.definition, vars(node)) for node in records]
             if self.definition.takes_link:
                 own = {
                     name: row_link[place * width + column] for place, name in enumerate(layout.link_fields)
                 }
                 own["weight"] = row_link[len(own) * width] if layout.weighted else 1.0
                 own |= dict(step=step, index=edge, a_hears=bool(a_hears), b_hears=bool(b_hears))
-                records.append(_Link(layout, own | dict(_key=self._constants.key, _draws=0)))
+                records.append(
+                    _Link(self.definition, own | dict(_step=step, _key=self._constants.key, _draws=0))
+                )
             if self.definition.exchange(*records, *self._constants.exchange) is not None:
                 raise _Fault("it must change its nodes, as in a.value = ..., and return nothing")
             names = layout.fields, layout.fields, layout.link_fields

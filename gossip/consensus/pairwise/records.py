@@ -20,7 +20,7 @@ class LinkRecord(types.Record):  # type: ignore[misc]
 register_model(LinkRecord)(RecordModel)
 
 
-def _record(kind: Any, fields: dict[str, Any]) -> Any:
+def record_of(kind: Any, fields: dict[str, Any]) -> Any:
     return kind(
         [(name, {"type": each, "offset": 8 * k}) for k, (name, each) in enumerate(fields.items())],
         8 * len(fields),
@@ -30,13 +30,13 @@ def _record(kind: Any, fields: dict[str, Any]) -> Any:
 
 def node_type(layout: Layout) -> Any:
     facts = dict.fromkeys(("degree", "index"), types.int64)
-    return _record(types.Record, dict.fromkeys(layout.fields, types.float64) | facts)
+    return record_of(types.Record, dict.fromkeys(layout.fields, types.float64) | facts)
 
 
 def link_type(layout: Layout) -> Any:
     fields = dict.fromkeys((*layout.link_fields, "weight"), types.float64)
-    fields |= dict.fromkeys(("step", "index", "_draws"), types.int64) | {"_key": types.uint64}
-    return _record(LinkRecord, fields | dict.fromkeys(("a_hears", "b_hears"), types.boolean))
+    fields |= dict.fromkeys(("step", "index", "_step", "_draws"), types.int64) | {"_key": types.uint64}
+    return record_of(LinkRecord, fields | dict.fromkeys(("a_hears", "b_hears"), types.boolean))
 
 
 def maker_of(record: Any) -> Any:
@@ -86,12 +86,12 @@ def mover_of(count: int, into_record: bool) -> Any:
 
 def next_random(link: Any) -> float:
     link._draws += 1
-    return fraction(bits(link._key, link.step), 2 * link._draws)
+    return fraction(bits(link._key, link._step), 2 * link._draws)
 
 
 def next_normal(link: Any) -> float:
     link._draws += 1
-    return normal(bits(link._key, link.step), link._draws)
+    return normal(bits(link._key, link._step), link._draws)
 
 
 for _name, _draw in (("random", next_random), ("normal", next_normal)):

@@ -4,8 +4,7 @@ import linecache
 import traceback
 from collections.abc import Collection
 
-from gossip.consensus.pairwise.definition import LINK_FACTS, NODE_FACTS
-from gossip.consensus.pairwise.layout import Layout
+from gossip.consensus.pairwise.definition import Definition
 from gossip.core.errors import unknown
 
 
@@ -14,9 +13,11 @@ def at_line(file: str, line: int, cause: str) -> str:
     return f"{file}, line {line}: {cause}" + f"\n    {code}" * bool(code)
 
 
-def no_such_field(name: str, layout: Layout, of_link: bool) -> str:
+def no_such_field(name: str, definition: Definition, of_link: bool) -> str:
     known = (
-        (*layout.link_fields, *LINK_FACTS, "random", "normal") if of_link else (*layout.fields, *NODE_FACTS)
+        (*definition.link_state, *definition.link_facts, "random", "normal")
+        if of_link
+        else ("value", *definition.state, *definition.node_facts)
     )
     return f"{unknown('field', name, known)} Declare your own in {'link_' * of_link}state=."
 

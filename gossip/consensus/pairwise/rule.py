@@ -21,6 +21,21 @@ _pieces: dict[tuple[str, Layout, bool], Pieces] = {}
 _compiles: dict[tuple[str, Layout, Any], bool] = {}
 
 
+def with_constants(
+    definition: Definition, settings: Mapping[str, Any], network: Any, seed: int
+) -> dict[str, Any]:
+    known = dict(settings)
+    if definition.constants:
+        asked = definition.arguments("constants", known | {"network": network, "seed": seed})
+        try:
+            known |= definition.constants(*asked)
+        except Exception as error:
+            raise InputError(
+                f"{definition.name}: constants must return a dictionary, and failed: {error!r}"
+            ) from error
+    return known
+
+
 @dataclass(frozen=True)
 class Rule:
     """It can be sent to an actor, which builds the code again."""
@@ -32,15 +47,7 @@ class Rule:
 
     @classmethod
     def of(cls, definition: Definition, settings: Mapping[str, Any], network: Network, seed: int) -> Self:
-        known = dict(settings)
-        if definition.constants:
-            asked = definition.arguments("constants", known | {"network": network, "seed": seed})
-            try:
-                known |= definition.constants(*asked)
-            except Exception as error:
-                raise InputError(
-                    f"{definition.name}: constants must return a dictionary, and failed: {error!r}"
-                ) from error
+        known = with_constants(definition, settings, network, seed)
         hooks = (definition.arguments(hook, known) for hook in ("exchange", "idle", "estimate"))
         rule = cls(
             definition,

@@ -3,6 +3,8 @@
 from gossip.consensus.decorator import OWN, OwnProtocol
 from gossip.consensus.protocol import Protocol
 from gossip.consensus.protocols.accelerated import Accelerated
+from gossip.consensus.protocols.broadcast import Broadcast
+from gossip.consensus.protocols.flow import Flow
 from gossip.consensus.protocols.metropolis import Metropolis
 from gossip.consensus.protocols.mprg import MPRG
 from gossip.consensus.protocols.prg import PRG
@@ -11,16 +13,29 @@ from gossip.consensus.protocols.smprg import SMPRG
 from gossip.core.errors import InputError
 from gossip.core.specs import parse_method
 
-__all__ = ["BUILT_IN", "MPRG", "PRG", "SMPRG", "Accelerated", "Metropolis", "PushSum", "parse_protocol"]
+__all__ = [
+    "BUILT_IN",
+    "MPRG",
+    "PRG",
+    "SMPRG",
+    "Accelerated",
+    "Broadcast",
+    "Flow",
+    "Metropolis",
+    "PushSum",
+    "parse_protocol",
+]
 
 BUILT_IN: dict[str, type[Protocol]] = {
-    each.name: each for each in (PRG, MPRG, SMPRG, Accelerated, Metropolis, PushSum)
+    each.name: each for each in (PRG, MPRG, SMPRG, Accelerated, Metropolis, PushSum, Flow, Broadcast)
 }
 
 
 def parse_protocol(method: object) -> Protocol:
     if isinstance(method, OwnProtocol):  # it may since have been defined again
         return method
+    if isinstance(method, type) and hasattr(method, "wake"):
+        raise InputError("to use a class as a protocol, put @gossip.message_passing above it")
     if callable(method) and not isinstance(method, type):
         raise InputError("to use a function as a protocol, put @gossip.pairwise above it")
     return parse_method(method, BUILT_IN | OWN)

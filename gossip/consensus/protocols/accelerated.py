@@ -70,6 +70,10 @@ class Accelerated(Protocol):
         None, Interval(1), "By default m times the largest resistance of an edge, or a bound."
     )
 
+    @property
+    def studies_network(self) -> bool:
+        return True
+
     def resolve(self, network: Network) -> Self:
         total = network.total_weight or 1
         # Rounded towards safety, and to few digits, so that the spec is short and the same on any machine.

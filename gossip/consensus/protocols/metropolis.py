@@ -41,6 +41,7 @@ class Metropolis(Protocol):
     """
 
     name, definition, synchronous = "metropolis", metropolis, True
+    not_in_time = "it works in rounds that all nodes keep together"
 
     def predicted_rate(self, rates: Rates) -> Rate:
         network = rates.network

@@ -53,6 +53,10 @@ class MPRG(Protocol):
     )
     omega: float = omega_option()
 
+    @property
+    def studies_network(self) -> bool:
+        return self.beta == "auto"
+
     def resolve(self, network: Network) -> Self:
         if self.beta != "auto":
             return self

@@ -2,15 +2,17 @@
 
 A sender keeps the total that it has ever sent over a link, and the receiver the total that it has taken in.
 Only their difference matters, so that is what the link holds, for each direction. Unlike the totals, it does
-not grow and lose digits.
+not grow and lose digits. In time the two ends share nothing, so they keep the totals, but only where
+messages can be lost.
 """
 
 from dataclasses import dataclass
 from types import MappingProxyType
-from typing import Any
+from typing import Any, cast
 
 from gossip.consensus.analysis.rates import Rate, Rates
-from gossip.consensus.decorator import pairwise
+from gossip.consensus.decorator import message_passing, pairwise
+from gossip.consensus.pairwise.definition import Definition
 from gossip.consensus.protocol import Protocol
 from gossip.core.jit import inline
 
@@ -37,12 +39,53 @@ def push_sum(a: Any, b: Any, link: Any) -> None:
     b.mass, link.mass_to_b = deliver(b.mass - mass_b, link.mass_to_b + mass_a, link.b_hears)
 
 
+@message_passing(state={"mass": 1.0}, linear=True)
+class PushHalves:
+    def wake(node: Any, link: Any) -> Any:
+        if node.mass < 1e-100:
+            return None
+        node.value /= 2
+        node.mass /= 2
+        return node.value, node.mass
+
+    def receive(node: Any, link: Any, message: Any) -> None:
+        node.value += message[0]
+        node.mass += message[1]
+
+    def estimate(node: Any) -> float:
+        return node.value / node.mass
+
+
+@message_passing(
+    state={"mass": 1.0},
+    link_state={"sum_sent": 0.0, "mass_sent": 0.0, "sum_taken": 0.0, "mass_taken": 0.0},
+    linear=True,
+)
+class PushTotals:
+    def wake(node: Any, link: Any) -> Any:
+        if node.mass > 1e-8 * (1 + link.mass_sent / 1e4):  # less would drown in the rounding of the totals
+            totals = link.sum_sent + node.value / 2, link.mass_sent + node.mass / 2
+            node.value -= totals[0] - link.sum_sent
+            node.mass -= totals[1] - link.mass_sent
+            link.sum_sent, link.mass_sent = totals
+        return link.sum_sent, link.mass_sent
+
+    def receive(node: Any, link: Any, message: Any) -> None:
+        if message[1] > link.mass_taken:  # or else it has been overtaken
+            node.value += message[0] - link.sum_taken
+            node.mass += message[1] - link.mass_taken
+            link.sum_taken, link.mass_taken = message
+
+    def estimate(node: Any) -> float:
+        return node.value / node.mass
+
+
 @dataclass(frozen=True, kw_only=True)
 class PushSum(Protocol):
     """Each end sends half its sum and half its weight, and its value is their ratio.
 
     What a lost message held arrives with the next one, so the nodes reach the true mean under loss.
-    Without loss it is prg.
+    Without loss it is prg. In time, a node that wakes sends its half and needs no reply.
 
     >>> import gossip, graphs
     >>> gossip.average(graphs.line(3), [0, 3, 9], PushSum(), faults="loss=0.3", seed=0).x.round(3)
@@ -53,6 +96,9 @@ class PushSum(Protocol):
     cannot_take = MappingProxyType(
         dict.fromkeys(["noise", "quantum"], "its running sums must arrive exactly")
     )
+
+    def definition_in_time(self, reliable: bool) -> Definition:
+        return cast(Definition, PushHalves if reliable else PushTotals)
 
     def predicted_rate(self, rates: Rates) -> Rate:
         return rates.rate(0, 1)

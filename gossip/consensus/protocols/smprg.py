@@ -76,6 +76,7 @@ class SMPRG(Protocol):
     """
 
     name, definition = "smprg", smprg
+    not_in_time = "its nodes must all know which of them each step draws"
     beta: float | None = option(
         None, Interval(0, 1), "Mean momentum. By default 1/n, or 1/m with conserve, and at most 0.1."
     )

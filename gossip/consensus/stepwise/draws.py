@@ -51,7 +51,9 @@ class Draws:
     def schedule(self, first: int, count: int) -> Schedule:
         given = _UNIFORM
         if self.replay is not None:
-            given = self.replay[first : first + count].copy()  # an actor's is read-only
+            given = self.replay[
+                np.arange(first, first + count) % max(1, len(self.replay))
+            ]  # a trace may repeat
         elif self.in_turn:
             _fill_in_turn(given := np.empty(count, np.int64), first % max(1, self.n_edges), self.n_edges)
         elif self.table is not None:

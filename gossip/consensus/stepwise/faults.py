@@ -16,7 +16,7 @@ from gossip.consensus.pairwise.layout import Event, Floats
 from gossip.consensus.pairwise.rule import Rule
 from gossip.consensus.protocol import Protocol
 from gossip.core.errors import InputError
-from gossip.core.jit import as_integers, inline, row_of
+from gossip.core.jit import copy_words, inline, row_of
 from gossip.core.specs import Interval, Method, option, parse_settings
 from gossip.core.streams import below, bits, fraction, normal, stream_key
 from graphs import Network
@@ -24,7 +24,7 @@ from graphs import Network
 _CHANCE = Interval(0, 1, "[]")
 
 
-class _Spells(NamedTuple):
+class Spells(NamedTuple):
     """Time is cut into spells of one length, out of step from place to place. Each is bad by this chance."""
 
     chance: float
@@ -32,7 +32,7 @@ class _Spells(NamedTuple):
     key: np.uint64
 
 
-class _Distortion(NamedTuple):
+class Distortion(NamedTuple):
     """In the units of the protocol, for each column."""
 
     present: bool
@@ -45,10 +45,10 @@ class _Distortion(NamedTuple):
 class FaultModel(NamedTuple):
     """The faults, as kernels take them."""
 
-    fail: _Spells
-    loss: _Spells
-    sleep: _Spells
-    distortion: _Distortion
+    fail: Spells
+    loss: Spells
+    sleep: Spells
+    distortion: Distortion
     heard: Floats  # room for a copy of each node's row, without the two last words
     link: Floats  # and for one of the link's
 
@@ -111,18 +111,21 @@ class Faults(Method):
         if unfit := [name for name in self.unequal if name in reasons]:
             raise InputError(f"{protocol.name} cannot be combined with {unfit[0]}: {reasons[unfit[0]]}")
 
-    def model(self, state: Floats, links: Floats, network: Network, frame: Frame, seed: int) -> FaultModel:
-        def spells(name: str, steps: float) -> _Spells:
-            return _Spells(getattr(self, name), max(1, round(steps)), stream_key(seed, f"faults {name}"))
+    def spells(self, name: str, steps: float, seed: int) -> Spells:
+        return Spells(getattr(self, name), max(1, round(steps)), stream_key(seed, f"faults {name}"))
 
+    def distortion(self, frame: Frame, seed: int) -> Distortion:
         with np.errstate(over="ignore"):
             noise, quantum = (np.ldexp(size, -frame.exponents) for size in (self.noise, self.quantum))
         present, key = bool(self.noise or self.quantum), stream_key(seed, "faults noise")
+        return Distortion(present, noise, quantum, frame.gauge.centre, key)
+
+    def model(self, state: Floats, links: Floats, network: Network, frame: Frame, seed: int) -> FaultModel:
         return FaultModel(
-            fail=spells("fail", 1),
-            loss=spells("loss", self.burst * network.n_edges),
-            sleep=spells("sleep", self.nap * network.n_nodes / 2),
-            distortion=_Distortion(present, noise, quantum, frame.gauge.centre, key),
+            fail=self.spells("fail", 1, seed),
+            loss=self.spells("loss", self.burst * network.n_edges, seed),
+            sleep=self.spells("sleep", self.nap * network.n_nodes / 2, seed),
+            distortion=self.distortion(frame, seed),
             heard=np.zeros((2, state.shape[1])),
             link=np.zeros(links.shape[1]),
         )
@@ -137,7 +140,7 @@ def messages_sent(state: Floats) -> int:
 
 
 @inline
-def _in_spell(spells: _Spells, place: int, step: int) -> bool:
+def in_spell(spells: Spells, place: int, step: int) -> bool:
     if spells.chance == 0:
         return False
     own, length = bits(spells.key, place), spells.length
@@ -149,23 +152,16 @@ def _in_spell(spells: _Spells, place: int, step: int) -> bool:
 def _attempt(a: Any, b: Any, event: Event, faults: FaultModel) -> tuple[bool, Event]:
     """Whether the exchange happens, and the event with whether each end hears the other."""
     step, edge, index, sent = event.step, event.edge, faults.heard.shape[1], faults.heard.shape[1] + 1
-    asleep = _in_spell(faults.sleep, int(a[index]), step) or _in_spell(faults.sleep, int(b[index]), step)
+    asleep = in_spell(faults.sleep, int(a[index]), step) or in_spell(faults.sleep, int(b[index]), step)
     if asleep or (faults.fail.chance > 0 and fraction(faults.fail.key, step) < faults.fail.chance):
         return False, Event(step, edge, event.link, event.width, False, False)
     a[sent] += 1
     b[sent] += 1
     a_hears, b_hears = (
-        not _in_spell(faults.loss, 2 * edge, step),
-        not _in_spell(faults.loss, 2 * edge + 1, step),
+        not in_spell(faults.loss, 2 * edge, step),
+        not in_spell(faults.loss, 2 * edge + 1, step),
     )
     return True, Event(step, edge, event.link, event.width, a_hears, b_hears)
-
-
-@inline
-def _copy(source: Any, target: Any, length: int) -> Any:
-    for word in range(length):
-        as_integers(target)[word] = as_integers(source)[word]
-    return target
 
 
 @cache
@@ -178,7 +174,7 @@ def with_faults(pieces: Pieces, handles_loss: bool) -> Pieces:
         own, faults = constants
         length, distortion = faults.heard.shape[1], faults.distortion
         heard, key = (
-            _copy(row, row_of(faults.heard, side, length), length),
+            copy_words(row, row_of(faults.heard, side, length), length),
             bits(distortion.key, 2 * event.step + side),
         )
         for column in range(event.width if distortion.present else 0):
@@ -201,7 +197,7 @@ def with_faults(pieces: Pieces, handles_loss: bool) -> Pieces:
             heard_a, heard_b = as_heard(a, 0, event, constants), as_heard(b, 1, event, constants)
             if event.a_hears:  # the link changes only once
                 link = (
-                    _copy(event.link, row_of(faults.link, 0, 1), len(faults.link))
+                    copy_words(event.link, row_of(faults.link, 0, 1), len(faults.link))
                     if event.b_hears
                     else event.link
                 )

@@ -1,6 +1,6 @@
 """The compiled loops, built around any protocol's pieces."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -38,6 +38,20 @@ class Moments(NamedTuple):
     offset: Floats  # for each column, from the target to the nodes' mean
 
 
+def combined(parts: Sequence[tuple[int, Moments]], gauge: Gauge) -> Moments:
+    """Those of the whole network, from each block's number of nodes and its moments."""
+    if len(parts) == 1:
+        return parts[0][1]
+    sizes = np.array([size for size, _ in parts])
+    errors, spreads, means = map(np.array, zip(*(moments for _, moments in parts), strict=True))
+    with np.errstate(all="ignore"):  # a diverged run may hold infinities
+        # Differences from one block keep the spread accurate when the blocks agree closely.
+        offsets = means - means[0]
+        centre = sizes @ offsets / sizes.sum()
+        between = sizes @ (offsets - centre) ** 2 @ gauge.weights
+        return Moments(float(errors.sum()), spreads.sum() + between, means[0] + centre)
+
+
 class Kernels(NamedTuple):
     advance: Callable[..., None]
     sum_squares: Callable[..., tuple[float, float]]
@@ -53,8 +67,8 @@ def scalar_length(state: Floats, width: int) -> int:
     return state.shape[1] if width == 1 else 0
 
 
-def variant_kernel(function: Any, pieces: Pieces, fixed_length: int) -> Any:
-    return kernel(function, f"{pieces.variant}_{fixed_length}", cached=bool(pieces.variant))
+def variant_kernel(function: Any, pieces: Pieces, detail: object) -> Any:
+    return kernel(function, f"{pieces.variant}_{detail}", cached=bool(pieces.variant))
 
 
 @cache

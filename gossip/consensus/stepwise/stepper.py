@@ -2,25 +2,24 @@
 
 import ctypes
 import math
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gossip.consensus.contacts import Contacts
 from gossip.consensus.frame import Frame
 from gossip.consensus.pairwise.layout import Floats
 from gossip.consensus.pairwise.rule import Rule
 from gossip.consensus.protocol import Protocol
-from gossip.consensus.protocols import parse_protocol
 from gossip.consensus.stepwise.draws import Draws
 from gossip.consensus.stepwise.faults import Dynamics, Faults, messages_sent, with_counters
 from gossip.consensus.stepwise.kernels import Arrays, Kernels, Moments, kernels_for, scalar_length
 from gossip.consensus.stepwise.stalls import StallTest
 from gossip.core.checks import Reading
 from gossip.core.errors import InputError
-from gossip.core.result import Result, Status
+from gossip.core.result import Status
 from gossip.core.stepper import Snapshot, Stepper
 from graphs import Network
 
@@ -49,7 +48,7 @@ class Consensus(Stepper):
             faults.check(protocol, definition.handles_loss)
         self.frame = frame = Frame(problem.values, definition)
         self.draws = Draws(network, problem.seed, problem.schedule, protocol.synchronous)
-        self.width, self.epoch = frame.start.shape[1], 2 * network.n_nodes
+        self.width, self.epoch = frame.width, 2 * network.n_nodes
         rule = Rule.of(definition, protocol.settings, network, problem.seed)
         state, self.links = (
             rule.layout.nodes(definition, frame.start, network),
@@ -124,7 +123,25 @@ class Consensus(Stepper):
         return self._stalls.reading(steps, moments, tol)
 
     def advice(self, status: Status) -> str:
+        if status == "max_steps" and isinstance(trace := self.problem.network, Contacts) and trace.repeat:
+            return f"The trace has {len(trace.times):,} contacts; to play it until the nodes agree, give --repeat 0."
         return self._stalls.advice(status)
+
+    def counters(self, steps: int) -> dict[str, float]:
+        return (
+            {"time": trace.time_after(steps)} if isinstance(trace := self.problem.network, Contacts) else {}
+        )
+
+    def facts(self, steps: int) -> dict[str, Any]:
+        """The fields of the result that are gossip's own."""
+        x, frame = self.values(steps), self.frame
+        return dict(
+            x=x,
+            mean=frame.mean,
+            drift=frame.drift(x),
+            state=self.own_state(steps),
+            messages=self.messages(steps),
+        )
 
     def snapshot(self) -> Snapshot:
         return {"state": self.state, "links": self.links, **self._stalls.snapshot()}
@@ -156,30 +173,3 @@ class Consensus(Stepper):
 
     def messages(self, steps: int) -> int:
         return messages_sent(self.state) if self.problem.faults else 2 * steps
-
-
-def replay(result: Result, moments: Iterable[float]) -> Iterator[tuple[int, Floats]]:
-    """The nodes' values after each of these rising numbers of steps, found by repeating the run."""
-    inputs, done = result.inputs, 0
-    other = (
-        f"this run has no recording, and {result.method} is not defined as it was; its `source` has the code"
-    )
-    try:
-        protocol, faults = parse_protocol(inputs["method"]), Faults.parse(inputs["faults"])
-    except InputError:
-        raise InputError(other) from None
-    stepper = Consensus(
-        Problem(protocol, inputs["net"], inputs["values"], inputs["seed"], inputs["schedule"], faults)
-    )
-    for steps in map(int, moments):
-        stepper.advance(done, steps - done)
-        values, done = stepper.values(steps), steps
-        if result.source and steps == result.steps and not np.allclose(values, result.x, 1e-9, 0, True):
-            raise InputError(other)
-        yield steps, values
-
-
-def seeks_mean(result: Result) -> bool:
-    """As far as is known: a loaded run has only its protocol's name."""
-    method = result.inputs["method"]
-    return isinstance(method, str) or method.definition.target == "mean"

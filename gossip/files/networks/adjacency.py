@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 import graphs
 from gossip.core.errors import InputError, notice
 from gossip.files.faults import fault
+from gossip.files.networks.edges import Wanted
 from gossip.files.networks.ends import named_ends
 from gossip.files.tables.column import Column
 from gossip.files.tables.expected import doubt
@@ -33,7 +34,7 @@ class _Square(NamedTuple):
     evidence: Literal["labels", "shape", "guess"] = "shape"
 
 
-def adjacency_matrix(sheet: Sheet, weighted: bool, insist: bool) -> Network | None:
+def adjacency_matrix(sheet: Sheet, wanted: Wanted, insist: bool) -> Network | None:
     """None if the table is of another kind. With `insist`, the caller has said that it is a matrix."""
     square = _square(sheet)
     if square and (
@@ -43,7 +44,7 @@ def adjacency_matrix(sheet: Sheet, weighted: bool, insist: bool) -> Network | No
         sheet = replace(sheet, columns=tuple(entries.get(*each) for each in enumerate(sheet.columns)))
     if square and (insist or _is_adjacency(sheet, square)):
         notice(f"{sheet.path}: read as an adjacency matrix{' without labels' * (square.labels is None)}")
-        return graphs.from_adjacency(sheet.matrix(square.columns), weighted=weighted, labels=square.labels)
+        return matrix_network(sheet.matrix(square.columns), wanted, square.labels)
     margin = sheet.columns[sheet.index[-1]] if sheet.index else None
     if insist or (margin and not margin.is_numeric and len(set(sheet.names) & set(margin.sample)) > 1):
         raise fault(
@@ -52,6 +53,13 @@ def adjacency_matrix(sheet: Sheet, weighted: bool, insist: bool) -> Network | No
             "for an edge list, give --format edges",
         )
     return None
+
+
+def matrix_network(matrix: Any, wanted: Wanted, labels: Sequence[Hashable] | None = None) -> Network:
+    weighted, latencies = wanted.weight is not None, wanted.delay is not None
+    return graphs.from_adjacency(
+        matrix, weighted=weighted, labels=labels, directed=wanted.directed, latencies=latencies
+    )
 
 
 def _as_numbers(column: Column) -> Column:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gossip.core.errors import notice
 from gossip.files.faults import fault
-from gossip.files.networks.edges import Edges, entry_of
+from gossip.files.networks.edges import Edges, Wanted, entry_of
 from gossip.files.networks.ends import END_NAMES, find_ends, given_ends, named_ends
 from gossip.files.tables.column import SAMPLE, Column
 from gossip.files.tables.expected import doubt
@@ -18,29 +18,33 @@ from gossip.files.tables.labels import number_labels
 from gossip.files.tables.sheet import Sheet, plain_name
 
 
-def edge_list(sheet: Sheet, ends: Sequence[str] | None, weight: str | None, insist: bool) -> Edges:
+def edge_list(sheet: Sheet, ends: Sequence[str] | None, wanted: Wanted, insist: bool) -> Edges:
     """With `insist`, the caller has said that this is an edge list and not another kind of table."""
     if sheet.width < 2:
         raise sheet.fault(0, "an edge needs two columns, and there is one; --delimiter names the delimiter")
     if not (sheet.names or ends) and any(map(_holds_dictionaries, sheet.columns[2:SAMPLE])):
-        return _with_dictionaries(sheet, weight)
+        return _with_dictionaries(sheet, wanted)
     pair = given_ends(sheet, ends) if ends else named_ends(sheet)
-    column = None if weight is None else _weight_column(sheet, weight, pair)
+    columns = _number_columns(sheet, wanted, pair)
     if pair is None and not insist:
-        if weight is None and (neighbours := _equal_degrees(sheet)):
-            return neighbours
+        if not columns and (neighbours := _equal_degrees(sheet)):
+            return neighbours.listed_once(wanted)
         _refuse_matrix(sheet)
     # A weight that is only the third of several columns must not hide that the third is an end.
-    assumed = str(weight).lower() == "weight" and not sheet.names and len(sheet.content) > 3
-    pair = pair or find_ends(sheet, None if assumed else column, insist)
-    column = _weight_column(sheet, "weight", pair) if assumed else column
-    if column in pair:
-        raise fault(sheet.path, f"{sheet.title(column)} holds the edges' ends, not their weights")
+    unsure = not sheet.names and len(sheet.content) > 3
+    taken = [
+        column for role, column in columns.items() if not (unsure and wanted.names[role].lower() == role)
+    ]
+    pair = pair or find_ends(sheet, taken, insist)
+    columns = _number_columns(sheet, wanted, pair) if unsure else columns
+    roles = f"took {sheet.title(pair[0])} and {sheet.title(pair[1])} as the edges' ends"
+    for role, column in columns.items():
+        if column in pair:
+            raise fault(sheet.path, f"{sheet.title(column)} holds the edges' ends, not their {role}s")
+        roles += f", and {sheet.title(column)} as their {role}s"
     if sheet.width > 2:
-        roles = f"took {sheet.title(pair[0])} and {sheet.title(pair[1])} as the edges' ends"
-        roles += "" if column is None else f", and {sheet.title(column)} as their weights"
         notice(f"{sheet.path}: {roles}")
-    weights = None if column is None else _not_negative(sheet, sheet.numbers(column))
+    numbers = {role: _not_negative(sheet, sheet.numbers(column), role) for role, column in columns.items()}
     if sheet.comments and sheet.comments[0].startswith("bip "):
         notice(f"{sheet.path}: a bipartite KONECT file, so the two sides' labels start with L and R")
         left, right = (sheet.columns[end].text for end in pair)
@@ -52,7 +56,7 @@ def edge_list(sheet: Sheet, ends: Sequence[str] | None, weight: str | None, insi
     labels, places = sheet.labels(pair)
     if not insist and isinstance(labels, list):
         _refuse_other_content(sheet, pair, labels)
-    return Edges(places, labels, weights)
+    return Edges(places, labels, numbers)
 
 
 def _refuse_other_content(sheet: Sheet, pair: tuple[int, int], labels: list[str]) -> None:
@@ -75,40 +79,43 @@ def _holds_dictionaries(column: Column) -> bool:
     return any(cell == "{}" or cell.startswith("{'") for cell in column.sample)
 
 
-def _with_dictionaries(sheet: Sheet, weight: str | None) -> Edges:
+def _with_dictionaries(sheet: Sheet, wanted: Wanted) -> Edges:
     """As NetworkX's write_edgelist has them: two ends, and the edge's attributes."""
     if sheet.width != 3:
         raise sheet.fault(
             0, "the nodes' names hold the delimiter; write the file with another, such as a tab"
         )
     labels, places = sheet.labels((0, 1))
-    if weight is None:
-        return Edges(places, labels)
-    levels, codes = sheet.columns[2].encoded()
-    weights = np.array([entry_of(level, weight) for level in levels])[codes]
-    if np.isnan(weights).any():
-        row = int(np.isnan(weights).argmax())
-        raise sheet.fault(row, f"{sheet.columns[2][row]} has no number for {weight!r}")
-    return Edges(places, labels, _not_negative(sheet, weights))
+    numbers = {}
+    for role, name in wanted.names.items():
+        levels, codes = sheet.columns[2].encoded()
+        found = np.array([entry_of(level, name) for level in levels])[codes]
+        if np.isnan(found).any():
+            row = int(np.isnan(found).argmax())
+            raise sheet.fault(row, f"{sheet.columns[2][row]} has no number for {name!r}")
+        numbers[role] = _not_negative(sheet, found, role)
+    return Edges(places, labels, numbers)
 
 
-def _weight_column(sheet: Sheet, name: str, ends: tuple[int, int] | None) -> int:
-    """In a table whose columns have no names of their own, `weight` is the first beside the ends."""
+def _number_columns(sheet: Sheet, wanted: Wanted, ends: tuple[int, int] | None) -> dict[str, int]:
+    """In a table whose columns have no names of their own, `weight` and then `delay` follow the ends."""
     unnamed = (
         all(sheet.name(column).removeprefix("v").isdecimal() for column in sheet.content) or not sheet.names
     )
     others = [column for column in sheet.content if column not in (ends or sheet.content[:2])]
-    if name.lower() == "weight" and unnamed and others:
-        return next((column for column in others if column > max(ends or [0])), others[0])
-    return sheet.column(name)
+    others.sort(key=lambda column: column < max(ends or [0]))
+    return {
+        role: others.pop(0) if name.lower() == role and unnamed and others else sheet.column(name)
+        for role, name in wanted.names.items()
+    }
 
 
-def _not_negative(sheet: Sheet, weights: NDArray[np.float64]) -> NDArray[np.float64]:
-    if (weights < 0).any():
+def _not_negative(sheet: Sheet, numbers: NDArray[np.float64], role: str) -> NDArray[np.float64]:
+    if (numbers < 0).any():
         raise sheet.fault(
-            int(weights.argmin()), f"a weight cannot be negative, and this is {weights.min():g}"
+            int(numbers.argmin()), f"a {role} cannot be negative, and this is {numbers.min():g}"
         )
-    return weights
+    return numbers
 
 
 def _equal_degrees(sheet: Sheet) -> Edges | None:
@@ -126,7 +133,7 @@ def _equal_degrees(sheet: Sheet) -> Edges | None:
     edges = Edges(np.column_stack([places[:, 0].repeat(sheet.width - 1), places[:, 1:].ravel()]), labels)
     if edges.is_symmetric():
         notice(f"{sheet.path}: read as an adjacency list; --format names another reading")
-        return edges.listed_once()
+        return edges
     if len(sheet.columns[-1].distinct_keys) > len(sheet) / 3 and (sheet.width > 3 or len(sheet) > 5):
         raise doubt(
             sheet, "each row", "an edge", "a node and its neighbours", "--format edges or --format adjlist"

@@ -2,6 +2,8 @@
 
 import ast
 import re
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,37 +14,68 @@ from gossip.files.numbers import lone_number
 from gossip.files.tables.labels import Labels
 from graphs import Network
 
+IGNORED = "ignored the direction of the edges"
+DOUBLED = "made a link each way of the edges that the file declares undirected"
+
+
+class Wanted(NamedTuple):
+    """What to keep of the edges beside their ends: two columns or attributes by name, and their direction."""
+
+    weight: str | None = None
+    delay: str | None = None
+    directed: bool = False
+
+    @property
+    def names(self) -> dict[str, str]:
+        """By role."""
+        return {
+            role: name for role, name in (("weight", self.weight), ("delay", self.delay)) if name is not None
+        }
+
 
 class Edges(NamedTuple):
     """The file's text and cells can be let go before a Network is made of these, which halves the peak."""
 
     ends: NDArray[np.integer]
     labels: Labels
-    weights: NDArray[np.float64] | None = None
+    numbers: Mapping[str, NDArray[np.float64]] = MappingProxyType({})  # by role
 
-    def network(self, weight: str | None) -> Network:
-        return Network(self.ends, labels=self.labels, weights=None if weight is None else self.weights)
+    def network(self, wanted: Wanted) -> Network:
+        weights, delays = (
+            self.numbers.get(role) if role in wanted.names else None for role in ("weight", "delay")
+        )
+        return Network(
+            self.ends, labels=self.labels, weights=weights, delays=delays, directed=wanted.directed
+        )
 
     def is_symmetric(self) -> bool:
         """Whether each edge is there as often in one direction as in the other, with the same weights."""
         i, j = self.ends.T.astype(np.int64)
-        weights = np.ones(len(i)) if self.weights is None else self.weights
+        weights = next(iter(self.numbers.values()), np.ones(len(i)))
         there, back = i * len(self.labels) + j, j * len(self.labels) + i
         first, second = np.lexsort((weights, there)), np.lexsort((weights, back))
         return bool((there[first] == back[second]).all() and (weights[first] == weights[second]).all())
 
-    def listed_once(self) -> "Edges":
+    def listed_once(self, wanted: Wanted) -> "Edges":
         """For a format that lists an undirected edge from both its ends, whose weight must not double."""
-        if not self.is_symmetric():
+        if wanted.directed or not self.is_symmetric():
             return self
         keep = self.ends[:, 0] <= self.ends[:, 1]
-        return Edges(self.ends[keep], self.labels, None if self.weights is None else self.weights[keep])
+        return Edges(self.ends[keep], self.labels, {role: each[keep] for role, each in self.numbers.items()})
 
-    def undirected(self) -> "Edges":
+    def as_arcs(self, wanted: Wanted) -> "Edges":
         """As `listed_once`, for a format whose edges have a direction."""
-        if (once := self.listed_once()) is self:
-            notice("ignored the direction of the edges")
+        if (once := self.listed_once(wanted)) is self and not wanted.directed:
+            notice(IGNORED)
         return once
+
+    def two_way(self, wanted: Wanted) -> "Edges":
+        """As `listed_once`, for a format whose edges have none."""
+        if not wanted.directed or self.is_symmetric():
+            return self.listed_once(wanted)
+        notice(DOUBLED)
+        numbers = {role: np.tile(each, 2) for role, each in self.numbers.items()}
+        return Edges(np.vstack([self.ends, self.ends[:, ::-1]]), self.labels, numbers)
 
 
 def entry_of(dictionary: str, name: str) -> float:

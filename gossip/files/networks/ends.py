@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gossip.core.errors import InputError
 from gossip.files.faults import fault
 from gossip.files.networks.positions import named_axes
 from gossip.files.tables.expected import doubt
@@ -19,10 +20,11 @@ END_NAMES = [
     *[("fromnode", "tonode"), ("fromid", "toid"), ("sourceid", "targetid"), ("frombus", "tobus")],
     *[("u", "v"), ("i", "j"), ("v1", "v2"), ("start", "end")],
 ]
+END_WORDS = {name for pair in END_NAMES for name in pair}
 _OTHER_NAMES = re.compile(
     r"t|time(stamp)?|date(time)?|w|weights?|cost|length|distance|capacity|count|(edge|link)id|key"
 )
-_MOST_COLUMNS = 8  # that are searched for ends without names
+MOST_COLUMNS = 8  # that are searched for ends without names
 
 Pair = tuple[int, int]
 
@@ -31,7 +33,11 @@ class _Fit(NamedTuple):
     """How much two columns look like ends: labels drawn from one set, and no node joined to itself."""
 
     shared: float  # of all their labels
-    has_loops: bool
+    loops: float  # of the rows
+
+    @property
+    def has_loops(self) -> bool:
+        return self.loops > 0
 
 
 def named_ends(sheet: Sheet) -> Pair | None:
@@ -43,6 +49,13 @@ def named_ends(sheet: Sheet) -> Pair | None:
     return None
 
 
+def two_names(ends: Any) -> list[str]:
+    names = ends.split(",") if isinstance(ends, str) else list(ends) if np.iterable(ends) else []
+    if len(names) != 2:
+        raise InputError(f"ends must be two columns, such as source,target or 2,3, not {ends!r}")
+    return [str(name).strip() for name in names]
+
+
 def given_ends(sheet: Sheet, ends: Sequence[str]) -> Pair:
     source, target = map(sheet.column, ends)
     if source == target:
@@ -50,14 +63,14 @@ def given_ends(sheet: Sheet, ends: Sequence[str]) -> Pair:
     return source, target
 
 
-def find_ends(sheet: Sheet, weight: int | None, insist: bool) -> Pair:
+def find_ends(sheet: Sheet, taken: Sequence[int], insist: bool) -> Pair:
     """The first two columns that may be ends, unless the content favours two others.
 
     With `insist`, the caller has said that this is an edge list and not another kind of table.
     """
-    columns = [column for column in range(min(sheet.width, _MOST_COLUMNS)) if column != weight]
+    columns = [column for column in range(min(sheet.width, MOST_COLUMNS)) if column not in taken]
     if len(columns) < 2:
-        raise fault(sheet.path, "an edge needs two columns beside its weight")
+        raise fault(sheet.path, "an edge needs two columns beside its weight or delay")
     free = _candidates(sheet, columns, insist)
     if not insist and _are_positions(sheet, free):
         raise fault(
@@ -70,7 +83,7 @@ def find_ends(sheet: Sheet, weight: int | None, insist: bool) -> Pair:
     free = sorted({*free, *(column for column in sheet.index if not sheet.columns[column].is_numeric)})
     if len(free) == 2:
         return first
-    fits = {pair: _fit(sheet, *pair) for pair in combinations(free, 2)}
+    fits = {pair: fit_as_ends(sheet, *pair) for pair in combinations(free, 2)}
     usual = fits.pop(first)
     if not (rivals := [pair for pair, fit in fits.items() if _is_rival(sheet, first, usual, fit)]):
         return first
@@ -99,7 +112,7 @@ def _joins(sheet: Sheet, left: int, middle: int, right: int) -> bool:
     words = set(sheet.columns[middle].sample)
     if len(words) > 1 or len(sheet) < 2 or sheet.columns[middle].is_numeric:
         return False
-    return not any(map(str.isalnum, words.pop())) or _fit(sheet, left, right).shared > 0
+    return not any(map(str.isalnum, words.pop())) or fit_as_ends(sheet, left, right).shared > 0
 
 
 def _are_names(sheet: Sheet, pair: Pair) -> bool:
@@ -115,15 +128,15 @@ def _are_positions(sheet: Sheet, free: list[int]) -> bool:
     if not (measured or named_axes(sheet)):
         return False
     between = any(column > source for column in measured) and not _are_names(sheet, (source, target))
-    return between or _fit(sheet, source, target).shared == 0
+    return between or fit_as_ends(sheet, source, target).shared == 0
 
 
-def _fit(sheet: Sheet, a: int, b: int) -> _Fit:
+def fit_as_ends(sheet: Sheet, a: int, b: int) -> _Fit:
     one, other = sheet.columns[a], sheet.columns[b]
     both = len(np.intersect1d(one.distinct_keys, other.distinct_keys, assume_unique=True))
     either = len(one.distinct_keys) + len(other.distinct_keys) - both
     # Counts and flags repeat the same few numbers, and would share them by chance.
-    return _Fit(both / either * (either > 2 or len(sheet) < 3), bool((one.keys == other.keys).any()))
+    return _Fit(both / either * (either > 2 or len(sheet) < 3), float(np.mean(one.keys == other.keys)))
 
 
 def _is_rival(sheet: Sheet, first: Pair, usual: _Fit, rival: _Fit) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from gossip.core.errors import listed, notice, unknown
 from gossip.files.faults import fault
+from gossip.files.networks.edges import DOUBLED, IGNORED, Wanted
 from gossip.files.numbers import lone_number
 from graphs import Network
 from graphs.network import counted
@@ -22,6 +23,8 @@ VARYING = "several that change over time"
 class Listing:
     """Attributes:
     nodes: By id. The names of their attributes are in lower case.
+    directed: Whether the edges have a direction, or None if the file does not say.
+    own_direction: The same for the edges that say so themselves, by their place.
     defaults: What an edge has where it does not say otherwise.
     groups: The ids of boxes that a drawing program puts around nodes.
     """
@@ -29,7 +32,8 @@ class Listing:
     path: Path
     nodes: dict[str, Attributes] = field(default_factory=dict)
     edges: list[tuple[str, str, Attributes]] = field(default_factory=list)
-    directed: bool = False
+    directed: bool | None = None
+    own_direction: dict[int, bool] = field(default_factory=dict)
     defaults: Attributes = field(default_factory=dict)
     groups: set[str] = field(default_factory=set)
 
@@ -40,12 +44,16 @@ class Listing:
             raise fault(self.path, f"two nodes have the id {node!r}")
         self.nodes[str(node)] = {name.lower(): value for name, value in attributes.items()}
 
-    def add_edge(self, source: object, target: object, attributes: Attributes) -> None:
+    def add_edge(
+        self, source: object, target: object, attributes: Attributes, directed: bool | None = None
+    ) -> None:
         if source is None or target is None:
             raise fault(self.path, f"edge number {len(self.edges) + 1} lacks its source or its target")
+        if directed is not None:
+            self.own_direction[len(self.edges)] = directed
         self.edges.append((str(source), str(target), attributes))
 
-    def network(self, weight: str | None) -> Network:
+    def network(self, wanted: Wanted) -> Network:
         if not self.nodes:
             raise fault(self.path, "it lists no nodes")
         index = {node: place for place, node in enumerate(self.nodes)}
@@ -61,14 +69,21 @@ class Listing:
             raise fault(self.path, f"an edge ends at {end!r}, which {cause}") from None
         if self.groups:
             notice(f"{self.path}: left out {counted(len(self.groups), 'group')}, and kept the nodes inside")
-        if self.directed:
-            notice("ignored the direction of the edges")
+        directions = [self.own_direction.get(place, self.directed) for place in range(len(edges))]
+        two_way = [place for place, each in enumerate(directions) if each is False and wanted.directed]
+        if two_way or (any(directions) and not wanted.directed):
+            notice(DOUBLED if two_way else IGNORED)
+        numbers = {role: self._numbers(name, role) for role, name in wanted.names.items()}
+        for each in numbers.values():
+            each += [each[place] for place in two_way]
         positions = np.array([_position(attributes) for attributes in self.nodes.values()])
         return Network(
-            edges,
+            edges + [edges[place][::-1] for place in two_way],
             labels=self._labels(),
-            weights=None if weight is None else self._weights(weight),
+            weights=numbers.get("weight"),
             positions=None if np.isnan(positions).all() else positions,
+            directed=wanted.directed,
+            delays=numbers.get("delay"),
         )
 
     def _labels(self) -> list[Any]:
@@ -85,7 +100,7 @@ class Listing:
             return labels
         return numbers if list(map(str, numbers)) == labels else labels
 
-    def _weights(self, name: str) -> list[float]:
+    def _numbers(self, name: str, role: str) -> list[float]:
         """The attribute as it is spelled, or else in any case."""
         known = {*self.defaults, *(key for _, _, attributes in self.edges for key in attributes)}
         spellings = sorted((key for key in known if key.lower() == name.lower()), key=lambda key: key != name)
@@ -94,20 +109,20 @@ class Listing:
         if len(spellings) > 1 and name not in spellings:
             raise fault(
                 self.path,
-                f"the edges have {listed(map(repr, sorted(spellings)))}; spell --weight as one of them",
+                f"the edges have {listed(map(repr, sorted(spellings)))}; spell --{role} as one of them",
             )
-        weights = []
+        numbers = []
         for source, target, attributes in self.edges:
             found = next(
                 (own[key] for own in (attributes, self.defaults) for key in spellings if key in own),
                 "nothing",
             )
-            weights.append(_number(found))
-            if not 0 <= weights[-1] < math.inf:
+            numbers.append(_number(found))
+            if not 0 <= numbers[-1] < math.inf:
                 raise fault(
                     self.path, f"edge {source} - {target} needs a {name} of at least 0, and has {found}"
                 )
-        return weights
+        return numbers
 
 
 def only_graph(path: Path, graphs: list[Any]) -> Any:

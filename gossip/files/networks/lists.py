@@ -3,13 +3,13 @@
 import io
 import re
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import islice, product
 
 import numpy as np
 
 from gossip.core.errors import InputError
 from gossip.files.faults import PARSED, fault, require_believable, require_room
-from gossip.files.networks.edges import Edges, entry_of
+from gossip.files.networks.edges import Edges, Wanted, entry_of
 from gossip.files.source import Source
 from gossip.files.tables.column import Column
 from gossip.files.tables.delimited import split_words
@@ -26,7 +26,7 @@ _WITH_COLON = re.compile(r'^([^\s:,;{"]+):(?=\s|$)')
 _SOME = 2**14  # characters
 
 
-def read_dimacs(source: Source, weight: str | None) -> Edges:
+def read_dimacs(source: Source, wanted: Wanted) -> Edges:
     """A line `p KIND NODES EDGES`, and then `e i j`, `a i j weight`, or in PACE's form only `i j`."""
     path, text = source.path, source.text
     if not (problem := re.match(DIMACS, text, re.M | re.I)):
@@ -36,17 +36,17 @@ def read_dimacs(source: Source, weight: str | None) -> Edges:
     require_room(path, len(text), PARSED // 2)
     edge = (
         r"[ \t]*(?:[ae][ \t]+)?\d{1,15}[ \t]+\d{1,15}"
-        + r"[ \t]+\d+\.?\d*(?:e[+-]?\d+)?" * (weight is not None)
+        + r"[ \t]+\d+\.?\d*(?:e[+-]?\d+)?" * bool(wanted.names)
         + r"(?:[ \t].*)?$"
     )
     body = re.sub(r"(?m)^[ \t]*[cn](?:[ \t].*)?$", "", text[problem.end() :])
     if bad := re.search(rf"(?m)^(?![ \t]*$|{edge}).+", body):
         line = text.count("\n", 0, problem.end()) + body.count("\n", 0, bad.start()) + 1
         raise fault(
-            path, f"expected an edge{' with a weight' * (weight is not None)}, not {bad[0][:40]!r}", line
+            path, f"expected an edge{' with a weight' * bool(wanted.names)}, not {bad[0][:40]!r}", line
         )
     numbers = io.BytesIO(re.sub(r"(?m)^[ \t]*[ae]", "", body).encode())
-    width = 2 + (weight is not None)
+    width = 2 + bool(wanted.names)
     table = np.loadtxt(numbers, usecols=range(width), ndmin=2) if body.strip() else np.empty((0, width))
     arcs = re.search(r"(?m)^a", body)
     # Collections differ on whether an edge counts in each direction.
@@ -58,11 +58,11 @@ def read_dimacs(source: Source, weight: str | None) -> Edges:
             path,
             f"its nodes are numbered 1 to {n:,}, and its edges span {ends.min() + 1} to {ends.max() + 1}",
         )
-    edges = Edges(ends, np.arange(1, n + 1), table[:, 2] if width > 2 else None)
-    return edges.undirected() if arcs else edges.listed_once()
+    edges = Edges(ends, np.arange(1, n + 1), dict.fromkeys(wanted.names, table[:, 2]))
+    return edges.as_arcs(wanted) if arcs else edges.two_way(wanted)
 
 
-def read_metis(source: Source, weight: str | None) -> Edges:
+def read_metis(source: Source, wanted: Wanted) -> Edges:
     """A line `NODES EDGES [FLAGS [WEIGHTS]]`, and then each node's neighbours, counted from 1."""
     path, text = source.path, source.text
     if not (header := _METIS.match(text)):
@@ -93,12 +93,13 @@ def read_metis(source: Source, weight: str | None) -> Edges:
     ends = np.column_stack(
         [np.arange(len(lists)).repeat([len(each) // stride for each in lists]), entries[:, 0] - 1]
     )
-    edges = Edges(ends, np.arange(1, n + 1), entries[:, 1].astype(float) if stride > 1 else None)
-    if (m and not 0 <= ends.min() <= ends.max() < n) or (once := edges.listed_once()) is edges:
+    numbers = dict.fromkeys(("weight", "delay"), entries[:, 1].astype(float)) if stride > 1 else {}
+    edges = Edges(ends, np.arange(1, n + 1), numbers)
+    if (m and not 0 <= ends.min() <= ends.max() < n) or not edges.is_symmetric():
         raise fault(path, f"each edge must be listed from both its ends, which are numbered 1 to {n:,}")
-    if weight is not None and stride == 1:
+    if wanted.names and stride == 1:
         raise fault(path, "this METIS file has no weights on its edges")
-    return once
+    return edges.listed_once(wanted)
 
 
 def is_metis(source: Source) -> bool:
@@ -119,27 +120,27 @@ def is_metis(source: Source) -> bool:
     if lines < n:
         return False
     try:
-        return len(read_metis(source, None).ends) > 0
+        return len(read_metis(source, Wanted()).ends) > 0
     except InputError:
         return False
 
 
-def read_adjlist(source: Source, weight: str | None) -> Edges:
+def read_adjlist(source: Source, wanted: Wanted) -> Edges:
     """A node and its neighbours on each line, or NetworkX's form with a line for each neighbour."""
     require_room(source.path, len(source.text), PARSED)
     rows = list(_lists(source, source.text))[bool(source.dialect.header) :]
     if not rows:
         raise fault(source.path, "it holds no data")
     if _is_multiline(rows):
-        return _multiline(source, rows, weight)
+        return _multiline(source, rows, wanted)
     edges = _edges([row.cells for row in rows])
     if source.starts_like(_BY_NETWORKX) and len(edges.labels) != len(rows):
         raise fault(
             source.path, "some nodes lack their own line: it is cut short, or names hold the delimiter"
         )
-    if weight is not None:
-        raise fault(source.path, "an adjacency list has no weights")
-    return edges.listed_once()
+    for role in wanted.names:
+        raise fault(source.path, f"an adjacency list has no {role}s")
+    return edges.listed_once(wanted)
 
 
 def is_adjlist(source: Source) -> bool:
@@ -209,17 +210,17 @@ def _is_multiline(rows: list[Row]) -> bool:
     return shaped and any(cell.startswith("{") for cell in lasts) and lasts[0].isdecimal()
 
 
-def _multiline(source: Source, rows: list[Row], weight: str | None) -> Edges:
-    lists, weights, remaining = [], [], iter(rows)
+def _multiline(source: Source, rows: list[Row], wanted: Wanted) -> Edges:
+    lists, numbers, remaining = [], {role: list[float]() for role in wanted.names}, iter(rows)
     for line, (*node, degree) in remaining:
         neighbours = list(islice(remaining, int(degree[:9]))) if degree.isdecimal() else []
         if str(len(neighbours)) != degree or not all(row.cells[-1].startswith("{") for row in neighbours):
             raise fault(source.path, "expected a node, its degree, and then a line for each neighbour", line)
         lists.append([" ".join(node), *(" ".join(row.cells[:-1]) for row in neighbours)])
-        for row in neighbours if weight is not None else ():
-            weights.append(entry_of(row.cells[-1], str(weight)))
-            if not weights[-1] >= 0:
+        for row, (role, name) in product(neighbours, wanted.names.items()):
+            numbers[role].append(entry_of(row.cells[-1], name))
+            if not numbers[role][-1] >= 0:
                 raise fault(
-                    source.path, f"{row.cells[-1]} has no number of at least 0 for {weight!r}", row.line
+                    source.path, f"{row.cells[-1]} has no number of at least 0 for {name!r}", row.line
                 )
-    return _edges(lists)._replace(weights=np.array(weights))
+    return _edges(lists)._replace(numbers={role: np.array(each) for role, each in numbers.items()})

@@ -25,14 +25,16 @@ def read_node_link(path: Path, text: str) -> Listing:
             "node-link JSON is an object with a list 'nodes' and a list 'edges' or 'links'; "
             "save a table of edges as CSV",
         )
-    listing = Listing(path, directed=top.get("directed") is True or top.get("type") == "directed")
+    directed = top.get("directed") is True or top.get("type") == "directed"
+    says = isinstance(top.get("directed"), bool) or top.get("type") in ("directed", "undirected")
+    listing = Listing(path, directed=directed if says else None)
     ids = []
     for place, node in enumerate(nodes):
         own = _flat(node, "data", "attributes") if isinstance(node, dict) else {"id": node}
         ids.append(own.get("id", own.get("key", place)))  # D3 refers to nodes by their place
         listing.add_node(_label(ids[-1]), own)
     if "edges" not in top and "links" not in top:
-        links = _from_adjacency(ids, links, listing.directed)
+        links = _from_adjacency(ids, links, directed)
     edges = [
         {"source": link[0], "target": link[1]}
         if isinstance(link, list) and len(link) == 2
@@ -40,11 +42,13 @@ def read_node_link(path: Path, text: str) -> Listing:
         for link in links
     ]
     ends = [(own.pop("source", own.get("from")), own.pop("target", own.get("to"))) for own in edges]
-    if "links" in top and _are_places(path, ids, ends, listing.directed):
+    if "links" in top and _are_places(path, ids, ends, directed):
         notice(f"{path}: its links hold the nodes' places in the list, as NetworkX 1 and D3 wrote them")
         ends = [(ids[source], ids[target]) for source, target in ends]
     for (source, target), own in zip(ends, edges, strict=True):
-        listing.add_edge(_label(source), _label(target), own)
+        listing.add_edge(
+            _label(source), _label(target), own, False if own.get("undirected") is True else None
+        )
     return listing
 
 

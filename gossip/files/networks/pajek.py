@@ -24,8 +24,7 @@ def read_pajek(path: Path, text: str) -> Listing:
         return node
 
     def join(source: str, target: str, weight: object) -> None:
-        listing.directed |= section.startswith("*arcs")
-        listing.add_edge(vertex(source), vertex(target), {"weight": weight})
+        listing.add_edge(vertex(source), vertex(target), {"weight": weight}, section.startswith("*arcs"))
 
     for number, line in numbered_lines(text):
         words = split_words(line)
@@ -64,7 +63,7 @@ def read_pajek(path: Path, text: str) -> Listing:
         else:
             raise fault(path, f"cannot read {line.strip()[:40]!r} in the section {section!r}", number)
     symmetric = all(entries.get((j, i)) == entry for (i, j), entry in entries.items())
-    listing.directed |= not (symmetric or first_mode)
+    listing.directed = not (symmetric or first_mode)
     for (i, j), entry in entries.items():
         if i <= j or not symmetric:
             listing.add_edge(i, j, {"weight": entry})

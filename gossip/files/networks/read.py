@@ -6,20 +6,17 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-import graphs
 from gossip.core.errors import InputError, as_input_error, notice, unknown
-from gossip.core.specs import Interval, checked
+from gossip.core.specs import Flag, Interval, checked
 from gossip.files.arrays import one_array
 from gossip.files.faults import PARSED, fault, require_believable, require_room
 from gossip.files.matrix_market import OPENING, read_matrix_market
 from gossip.files.networks import lists
-from gossip.files.networks.adjacency import adjacency_matrix
+from gossip.files.networks.adjacency import adjacency_matrix, matrix_network
 from gossip.files.networks.dot import read_dot
 from gossip.files.networks.edge_lists import edge_list
-from gossip.files.networks.edges import Edges
-from gossip.files.networks.ends import END_NAMES
+from gossip.files.networks.edges import Edges, Wanted
+from gossip.files.networks.ends import END_WORDS, two_names
 from gossip.files.networks.gml import read_gml
 from gossip.files.networks.listing import LATITUDE, LONGITUDE, Listing
 from gossip.files.networks.node_link import read_node_link
@@ -56,7 +53,6 @@ _NOT_READ = {
     r"\s*(nodedef>|\(tlp |\*node data)": "GDF, TLP or VNA; convert it with Gephi",
 }
 _OPENING = 2**16  # characters
-_END_WORDS = {name for pair in END_NAMES for name in pair}
 _POSITION_WORDS = {*LONGITUDE, *LATITUDE, *LABEL_NAMES}
 
 
@@ -64,7 +60,7 @@ _POSITION_WORDS = {*LONGITUDE, *LATITUDE, *LABEL_NAMES}
 class _Request:
     """The arguments of `read_graph` that say what the file's content means."""
 
-    weight: str | None
+    wanted: Wanted
     radius: float | None
     format: str | None
     ends: Sequence[str] | None
@@ -87,6 +83,8 @@ def read_graph(
     path: str | Path,
     *,
     weight: str | None = None,
+    delay: str | None = None,
+    directed: bool = False,
     radius: float | None = None,
     format: str | None = None,
     ends: Sequence[str | int] | str | None = None,
@@ -105,6 +103,8 @@ def read_graph(
     Args:
         path: The file, which may be compressed. `book.xlsx#Edges` names a sheet.
         weight: The column or edge attribute to keep as weights. For a matrix, any name keeps its entries.
+        delay: The same for the time that a message takes over each edge.
+        directed: Keep each edge as a one-way link, unless the file declares it undirected.
         radius: Read a table of positions instead, and join the nodes within this distance.
         format: `"edges"`, `"matrix"`, `"adjlist"`, `"dimacs"` or `"metis"`, for a file that could be several.
         ends: The two columns that hold the edges' ends, by name or counted from 1.
@@ -119,25 +119,21 @@ def read_graph(
         raise InputError(unknown("format", format, _FORMATS))
     if radius is not None:
         radius = checked(radius, "radius", Interval(0, brackets="()"))
-        if weight is not None or format is not None or ends is not None:
-            raise InputError("a radius makes the edges from positions, so it takes no weight, format or ends")
+        if directed or any(each is not None for each in (weight, delay, format, ends)):
+            raise InputError(
+                "a radius makes the edges from positions, so it takes no weight, format or ends, and no delay or direction"
+            )
     elif label is not None:
         raise InputError("label names a column of positions, so it needs a radius")
     if ends is not None and format not in (None, "edges"):
         raise InputError(f"ends names the columns of an edge list, and the format is {format}")
-    weight, label = (None if name is None else str(name) for name in (weight, label))
-    request = _Request(weight, radius, format, None if ends is None else _two_names(ends), label)
+    weight, delay, label = (None if name is None else str(name) for name in (weight, delay, label))
+    wanted = Wanted(weight, delay, checked(directed, "directed", Flag()))
+    request = _Request(wanted, radius, format, None if ends is None else two_names(ends), label)
     with as_input_error(f"{path}: "):
         found = _read(open_source(path, dialect), request)
         release_memory()
-        return found if isinstance(found, Network) else found.network(weight)
-
-
-def _two_names(ends: Any) -> list[str]:
-    names = ends.split(",") if isinstance(ends, str) else list(ends) if np.iterable(ends) else []
-    if len(names) != 2:
-        raise InputError(f"ends must be two columns, such as source,target or 2,3, not {ends!r}")
-    return [str(name).strip() for name in names]
+        return found if isinstance(found, Network) else found.network(wanted)
 
 
 def _read(source: Source, request: _Request) -> Network | Listing | Edges:
@@ -160,8 +156,8 @@ def _read(source: Source, request: _Request) -> Network | Listing | Edges:
         if source.format != "text":
             raise fault(source.path, f"--format {format} is for text files")
         request.refuse_table_options(source, format)
-        return _LISTS[str(format)](source, request.weight)
-    edges = Expected("edges", _END_WORDS | _POSITION_WORDS)
+        return _LISTS[str(format)](source, request.wanted)
+    edges = Expected("edges", END_WORDS | _POSITION_WORDS)
     try:
         sheet = read_sheet(
             source, edges if request.radius is None else Expected("positions", _POSITION_WORDS)
@@ -190,10 +186,8 @@ def _from_sheet(source: Source, sheet: Sheet, request: _Request) -> Network | Ed
         plain = source.dialect.index is False or source.format in ARRAYS
         return position_network(sheet, request.radius, request.label, plain)
     listed = request.format == "edges" or bool(request.ends)
-    matrix = (
-        None if listed else adjacency_matrix(sheet, request.weight is not None, request.format == "matrix")
-    )
-    return matrix or edge_list(sheet, request.ends, request.weight, listed)
+    matrix = None if listed else adjacency_matrix(sheet, request.wanted, request.format == "matrix")
+    return matrix or edge_list(sheet, request.ends, request.wanted, listed)
 
 
 def _from_array(source: Source, array: Any, request: _Request) -> Network | Edges:
@@ -206,4 +200,4 @@ def _from_array(source: Source, array: Any, request: _Request) -> Network | Edge
     request.refuse_table_options(source, "matrix")
     if hasattr(array, "tocsr"):
         require_believable(source.path, array.shape[0], "nodes", array.nnz)
-    return graphs.from_adjacency(array, weighted=request.weight is not None)
+    return matrix_network(array, request.wanted)

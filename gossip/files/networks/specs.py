@@ -10,9 +10,13 @@ import graphs
 from gossip.core.errors import InputError, as_input_error, notice, unknown
 from gossip.core.specs import Count, Interval, checked, parse_settings
 from graphs import Network
+from graphs.lattices import Lattice
+from graphs.limits import require_size
 
 BUILDERS: dict[str, Callable[..., Network]] = {
     "cycle": graphs.cycle,
+    "directedcycle": graphs.directed_cycle,
+    "exponential": graphs.exponential,
     "line": graphs.line,
     "grid": graphs.grid,
     "rgg": graphs.random_geometric,
@@ -23,6 +27,7 @@ BUILDERS: dict[str, Callable[..., Network]] = {
     "smallworld": graphs.small_world,
     "karate": graphs.karate,
 }
+_ONE_WAY = ("directedcycle", "exponential")
 
 
 class SpecWithOptions(str):
@@ -43,7 +48,9 @@ def is_spec(text: str) -> bool:
     return bool(re.fullmatch(r"[A-Za-z][\w-]+(:[^/\\]*)?", text)) and not is_file
 
 
-def named_network(given: Any, seed: int, largest_component: bool = False, **options: Any) -> Any:
+def named_network(
+    given: Any, seed: int, largest_component: bool = False, contacts: bool = False, **options: Any
+) -> Any:
     """The network that a spec or a path names. Anything else is returned as it is. Options are for files."""
     if isinstance(given, str) and is_spec(given):
         spelled, _, settings = given.partition(":")
@@ -53,9 +60,11 @@ def named_network(given: Any, seed: int, largest_component: bool = False, **opti
             )
         return _build(name, settings, seed)
     if isinstance(given, str | os.PathLike):
-        from gossip.files.networks.read import read_graph  # the readers take a while to import
+        from gossip.files.networks.contacts import read_contacts  # the readers take a while to import
+        from gossip.files.networks.read import read_graph
 
-        network = read_graph(os.fspath(given), **options)
+        read: Any = read_contacts if contacts else read_graph
+        network = read(os.fspath(given), **options)
         return largest_part(network) if largest_component else network
     return given
 
@@ -66,7 +75,34 @@ def largest_part(whole: Network) -> Network:
     return network
 
 
+def _builder_and_settings(text: str) -> tuple[str, str]:
+    spelled, _, settings = text.partition(":")
+    return re.sub("[-_]", "", spelled.lower()), settings
+
+
+def names_one_way(text: str) -> bool:
+    return is_spec(text) and _builder_and_settings(text)[0] in _ONE_WAY
+
+
+def lattice_named(given: Any) -> Lattice | None:
+    """The formula for the links of a spec, where its builder has one."""
+    name, settings = _builder_and_settings(given if isinstance(given, str) and is_spec(given) else "")
+    if name not in ("grid", "line", "cycle", *_ONE_WAY):
+        return None
+    if lattice := Lattice.of(name, **_keywords(name, settings)):
+        with as_input_error(f"{name}: "):
+            require_size(lattice.n_nodes, lattice.n_edges)  # the result will hold it
+    return lattice
+
+
 def _build(name: str, rest: str, seed: int) -> Network:
+    drawn = {"seed": seed} if "seed" in inspect.signature(BUILDERS[name]).parameters else {}
+    keywords = drawn | _keywords(name, rest)
+    with as_input_error(f"{name}: "):
+        return BUILDERS[name](**keywords)
+
+
+def _keywords(name: str, rest: str) -> dict[str, Any]:
     """Sizes come first, joined by x, and then name=value pairs: the builder's own parameters."""
     parameters = inspect.signature(BUILDERS[name]).parameters
     required = [key for key, each in parameters.items() if each.default is each.empty]
@@ -77,14 +113,10 @@ def _build(name: str, rest: str, seed: int) -> Network:
     if len(sizes) > len(required) or not set(required) <= set(settings):
         usage = ":".join(filter(None, [name, "x".join(key.upper() for key in required)]))
         raise InputError(f"write this network as {usage}")
-    keywords = {
+    return {
         key: checked(value, f"{name}: {key}", Interval(0) if key in ("radius", "rewire") else Count())
         for key, value in settings.items()
     }
-    if "seed" in parameters:
-        keywords.setdefault("seed", seed)
-    with as_input_error(f"{name}: "):
-        return BUILDERS[name](**keywords)
 
 
 def takes_seed(text: str) -> bool:

@@ -28,13 +28,16 @@ def read_values(
     columns: Sequence[str],
     dialect: Dialect,
     label: str | None = None,
+    role: str = "value",
 ) -> NDArray[np.float64]:
     """Values for `network`, matched by label. Rows for the rest of the `whole` network are passed over."""
     known, source = {str(each) for each in whole.labels}, open_source(path, dialect)
-    sheet = read_sheet(source, Expected("values", (*LABEL_NAMES, "value", "values"), known, whole.n_nodes))
+    sheet = read_sheet(source, Expected("values", (*LABEL_NAMES, role, f"{role}s"), known, whole.n_nodes))
     if len(sheet) == 1 < whole.n_nodes == len(sheet.content):
         sheet = _upright(sheet)
     chosen = [sheet.column(name) for name in columns]
+    if role != "value" and (named := sheet.find([role, f"{role}s"])) is not None:
+        chosen = [named]
     if label:
         labelling = [sheet.column(label)]
     else:
@@ -47,16 +50,19 @@ def read_values(
         roles = f"took {sheet.title(labelling[0])} as the nodes' labels"
     elif len(sheet) == whole.n_nodes:
         labels = [str(each) for each in whole.labels]
-        roles = f"no labels, so the values go to the nodes in order: {listed(whole.labels, 4)}"
+        roles = f"no labels, so the {role}s go to the nodes in order: {listed(whole.labels, 4)}"
     else:
-        raise fault(sheet.path, f"it has {counted(len(sheet), 'value')} for {counted(whole.n_nodes, 'node')}")
+        raise fault(sheet.path, f"it has {counted(len(sheet), role)} for {counted(whole.n_nodes, 'node')}")
     wanted = [str(each) for each in network.labels]
     dropped = known.difference(wanted)
     try:
         rows = in_node_order({each: row for row, each in enumerate(labels) if each not in dropped}, wanted)
     except InputError as error:
         raise fault(sheet.path, str(error)) from None
-    notice(f"{sheet.path}: {roles}; averaging {listed(map(sheet.title, chosen))}")
+    if role != "value" and len(chosen) > 1:
+        raise fault(sheet.path, f"several columns hold numbers; call the one with the {role}s {role!r}")
+    use = "averaging" if role == "value" else f"the {role}s are in"
+    notice(f"{sheet.path}: {roles}; {use} {listed(map(sheet.title, chosen))}")
     values = sheet.select(np.array(rows)).matrix(chosen)
     return values[:, 0] if len(chosen) == 1 else values
 

@@ -11,6 +11,7 @@ from gossip.files.faults import fault
 from gossip.files.markup import parse_xml
 from gossip.files.networks.listing import VARYING, Attributes, Listing, only_graph
 
+_DIRECTED = {"directed": True, "true": True, "undirected": False, "false": False, "mutual": False}
 _TIMES = {"start", "end", "startopen", "endopen", "timestamp", "timestamps", "intervals"}
 
 
@@ -24,7 +25,7 @@ def read_xml(path: Path, text: str) -> Listing:
     names, defaults = _declared(root)
     listing = Listing(
         path,
-        directed=graph.get("edgedefault", graph.get("defaultedgetype")) == "directed",
+        directed=_DIRECTED.get(graph.get("edgedefault", graph.get("defaultedgetype", ""))),
         defaults=defaults["edge"],
     )
     timed = False
@@ -39,9 +40,9 @@ def read_xml(path: Path, text: str) -> Listing:
         elif element.tag == "node":
             listing.add_node(element.get("id"), defaults["node"] | _attributes(element, names["node"]))
         elif element.tag == "edge":
-            listing.directed |= element.get("directed") == "true" or element.get("type") == "directed"
+            directed = _DIRECTED.get(element.get("directed", element.get("type", "")))
             listing.add_edge(
-                element.get("source"), element.get("target"), _attributes(element, names["edge"])
+                element.get("source"), element.get("target"), _attributes(element, names["edge"]), directed
             )
     if timed:
         notice(f"{path}: the network changes over time; read every node and edge that it ever has")

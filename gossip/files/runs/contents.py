@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 
 from gossip.core.encoding import Encoding
-from gossip.core.result import ClusterUse, Outcome, Result, Trace, labels_of
-from gossip.core.table import Label, Table, summarise
+from gossip.core.result import COUNTERS, ClusterUse, Outcome, Result, Trace, labels_of, traces_of
+from gossip.core.table import Label, Table, is_in_time, summarise
 from gossip.files.faults import fault
 from gossip.files.runs.records import record, row_record
 from gossip.files.runs.stored import csv_rows, fetch, fetch_history, store, store_coefficients, store_history
@@ -36,14 +36,20 @@ def header(number: int, kind: str) -> dict[str, Any]:
 def _format(run: Result | Table) -> int:
     """The earliest that can hold the run, so that as many releases as possible open it."""
     in_lanes = isinstance(run, Table) and any(row.in_lanes for row in run.rows)
-    swept = run.inputs.keys() & {"over", "redraw"}
-    return 2 if run.source or getattr(run, "history", None) or run.job == "fit" or swept or in_lanes else 1
+    swept, timed = run.inputs.keys() & {"over", "redraw"}, is_in_time(run)
+    return (
+        2
+        if run.source or getattr(run, "history", None) or run.job == "fit" or swept or in_lanes or timed
+        else 1
+    )
 
 
 def store_inputs(folder: Path, inputs: Mapping[str, Any]) -> dict[str, Any]:
     labels = getattr(inputs.get("net"), "labels", None)
     return {
-        name: store(folder, name, value, labels if name == "values" else None, compact=name in DATA)
+        name: store(
+            folder, name, value, labels if name in ("values", "rates") else None, compact=name in DATA
+        )
         for name, value in inputs.items()
     }
 
@@ -96,18 +102,24 @@ def _write_rows(path: Path, table: Table) -> None:
             cells = {"method": "", **swept} | cells | {"method": row.spec}
             cells |= {"least_steps": min(steps), "most_steps": max(steps)}
         rows.append(cells)
-    write_csv(path, list(rows[0] if rows else ()), (each.values() for each in rows))
+    names = list(max(rows, key=len, default=()))  # only some methods have handshakes
+    write_csv(path, names, ([each.get(name) for name in names] for each in rows))
 
 
 def _write_traces(path: Path, outcomes: list[Outcome]) -> None:
-    counted, rows = all(outcome.trace_passes is not None for outcome in outcomes), []
-    for place, outcome in enumerate(outcomes):
-        columns: list[Any] = [*outcome.trace, *[outcome.trace_passes] * counted]
-        rows += [
-            (place, outcome.method, outcome.seed, *check)
-            for check in zip(*(each.tolist() for each in columns), strict=True)
-        ]
-    write_csv(path, ["run", "method", "seed", *Trace._fields, *["passes"] * counted], rows)
+    traces = list(map(traces_of, outcomes))
+    names, rows = (
+        [
+            name
+            for name in (*Trace._fields, *COUNTERS)
+            if all(name in each for each in traces or [Trace._fields])
+        ],
+        [],
+    )
+    for place, (outcome, trace) in enumerate(zip(outcomes, traces, strict=True)):
+        checks = zip(*(trace[name].tolist() for name in names), strict=True)
+        rows += [(place, outcome.method, outcome.seed, *check) for check in checks]
+    write_csv(path, ["run", "method", "seed", *names], rows)
 
 
 def read_index(folder: Path, name: str = INDEX) -> dict[str, Any]:
@@ -128,21 +140,22 @@ def read_contents(folder: Path, index: dict[str, Any]) -> Result | Table:
     summary = index["outcome"]
     inputs = {name: fetch(folder, value) for name, value in index["inputs"].items()}
     checks: dict[int, list[tuple[float, ...]]] = {}
-    for place, _, _, steps, *numbers in csv_rows(folder / "trace.csv"):
-        checks.setdefault(int(place), []).append((int(steps), *map(float, numbers)))
+    names, *rows = csv_rows(folder / "trace.csv", header=True)
+    kinds = [int if name in ("steps", "messages") else float for name in names[3:]]
+    for place, _, _, *numbers in rows:
+        checks.setdefault(int(place), []).append(
+            tuple(kind(each) for kind, each in zip(kinds, numbers, strict=True))
+        )
     traces = [list(map(np.array, zip(*rows, strict=True))) for rows in reversed(checks.values())]
 
     def restored(entry: dict[str, Any]) -> dict[str, Any]:
-        steps, seconds, error, *passes = traces.pop()
+        steps, seconds, error, *counted = traces.pop()
         trace = Trace(steps, seconds, error)
         if trace.steps[-1] != entry["steps"]:
             raise ValueError("trace.csv does not reach the end of the run")
         values = {name: _field(name, value) for name, value in entry.items() if name != "converged"}
-        return values | {
-            "trace": trace,
-            "trace_passes": next(iter(passes), None),
-            "error": float(trace.error[-1]),
-        }
+        values |= {f"trace_{name}": each for name, each in zip(names[6:], counted, strict=True)}
+        return values | {"trace": trace, "error": float(trace.error[-1])}
 
     source = (folder / _SOURCE).read_text(encoding="utf-8") if "source" in index else None
     if index["kind"] == "result":

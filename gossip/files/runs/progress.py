@@ -93,9 +93,12 @@ def read_journal(target: Path) -> Trials:
         for line in file:
             with suppress(ValueError, TypeError, KeyError, AttributeError):
                 entry = json.loads(line)
-                key, passes = (entry.pop("cell"), entry.pop("trial")), entry["trace_passes"]
-                arrays = dict(
-                    trace=Trace(*map(np.array, entry["trace"])), trace_passes=passes and np.array(passes)
+                key, arrays = (
+                    (entry.pop("cell"), entry.pop("trial")),
+                    {"trace": Trace(*map(np.array, entry["trace"]))},
                 )
+                entry |= {
+                    name: np.array(each) for name, each in entry.items() if name.startswith("trace_") and each
+                }
                 trials[key] = Outcome(**entry | arrays)
     return trials

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from gossip.core.result import ClusterUse, Outcome, Result
+from gossip.core.result import COUNTERS, ClusterUse, Outcome, Result
 from gossip.core.table import Row, Table
 
 _KEPT_APART = (
     "trace",
-    "trace_passes",
+    *(f"trace_{name}" for name in COUNTERS),
     "x",
     "dual",
     "features",

@@ -4,13 +4,17 @@ import csv
 import math
 import os
 from collections.abc import Hashable, Iterator, Sequence
+from copy import copy
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from gossip.consensus.contacts import Contacts
 from gossip.core.encoding import Encoding
 from gossip.core.history import History
+from gossip.core.matrices import as_schedule
 from gossip.core.result import Result
 from gossip.core.specs import Method
 from gossip.files.networks.specs import SpecWithOptions
@@ -33,6 +37,14 @@ def store(
         names = (
             None if value.labels == range(value.n_nodes) else [_label_record(each) for each in value.labels]
         )
+        if value.directed or value.delays is not None:
+            parts |= {"directed": value.directed, "delays": store(folder, "delays", value.delays)}
+        if isinstance(value, Contacts):
+            times, edges = (
+                store(folder, "contact_times", value.times),
+                store(folder, "contact_edges", value.schedule),
+            )
+            parts["contacts"] = [times, edges, value.repeat]
         return {"type": "network", "n_nodes": value.n_nodes, "labels": names, **parts}
     if hasattr(value, "tocoo"):
         entries = value.tocoo()
@@ -47,6 +59,13 @@ def store(
         return {"type": "pairs", "items": [[_label_record(key), each] for key, each in value.items()]}
     if isinstance(value, dict):
         return {"type": "mapping", "items": value}
+    if name == "events" and isinstance(value, list):
+        return {
+            "type": "events",
+            "items": [
+                [part if isinstance(part, list) else _label_record(part) for part in event] for event in value
+            ],
+        }
     if isinstance(value, list):
         return [store(folder, name, each) for each in value]
     if not isinstance(value, np.ndarray):
@@ -88,12 +107,27 @@ def fetch(folder: Path, entry: Any) -> Any:
         return entry["items"]
     if entry["type"] == "pairs":
         return {_label(key): each for key, each in entry["items"]}
+    if entry["type"] == "events":
+        return [
+            (time, kind, _label(node), *map(_label if kind in ("down", "up") else copy, rest))
+            for time, kind, node, *rest in entry["items"]
+        ]
     if entry["type"] == "spec":
         return SpecWithOptions.of(entry["text"], entry["options"])
     if entry["type"] == "network":
-        parts = {part: fetch(folder, entry[part]) for part in _NETWORK_PARTS}
+        parts = {
+            part: fetch(folder, entry[part])
+            for part in (*_NETWORK_PARTS, "directed", "delays")
+            if part in entry
+        }
         labels = None if entry["labels"] is None else map(_label, entry["labels"])
-        return Network(n_nodes=entry["n_nodes"], labels=labels, **parts)
+        network = Network(n_nodes=entry["n_nodes"], labels=labels, **parts)
+        if "contacts" not in entry:
+            return network
+        times, edges, repeat = entry["contacts"]
+        return Contacts.on(
+            network, fetch(folder, times), as_schedule(fetch(folder, edges), network.n_edges, "edges"), repeat
+        )
     if entry["type"] == "sparse":
         from scipy.sparse import csr_array
 
@@ -129,20 +163,25 @@ def store_history(path: Path, history: History) -> dict[str, Any]:
     x = history.x
     labels = [as_text(label) for label in history.labels or range(x.shape[1])]
     names = labels if x.ndim == 2 else [f"{label} {k + 1}" for label in labels for k in range(x.shape[2])]
-    rows = ([step, *record.ravel().tolist()] for step, record in zip(history.steps.tolist(), x, strict=True))
-    write_csv(path, ["step", *names], rows)
-    return {"shape": x.shape, "dtype": x.dtype.name}
+    moments = {"step": history.steps} | ({} if history.time is None else {"time": history.time})
+    rows = zip(*(each.tolist() for each in moments.values()), x, strict=True)
+    write_csv(path, [*moments, *names], ([*moment, *record.ravel().tolist()] for *moment, record in rows))
+    return {"shape": x.shape, "dtype": x.dtype.name} | ({} if history.time is None else {"timed": True})
 
 
 def fetch_history(path: Path, entry: Any, labels: Sequence[Hashable] | None) -> History:
-    return History(np.array([int(row[0]) for row in csv_rows(path)]), _numbers(path, entry), labels)
+    steps, times = zip(*(row[:2] for row in csv_rows(path)), strict=True)
+    return History(
+        np.array(steps, np.int64),
+        _numbers(path, entry),
+        labels,
+        np.array(times, float) if entry.get("timed") else None,
+    )
 
 
-def csv_rows(path: Path) -> Iterator[list[str]]:
+def csv_rows(path: Path, header: bool = False) -> Iterator[list[str]]:
     with path.open(encoding="utf-8", newline="") as file:
-        reader = csv.reader(file)
-        next(reader, None)
-        yield from reader
+        yield from islice(csv.reader(file), not header, None)
 
 
 def _label_record(label: Hashable) -> Any:

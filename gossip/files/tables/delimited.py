@@ -77,6 +77,11 @@ class Delimited(Rows):
                 yield from self.packed(self._rows(text[span], line), width)
             line += count
 
+    def all_rows(self) -> Iterator[Row]:
+        """For a table whose rows differ in length."""
+        yield from self.head
+        yield from self._rows(self._text[self._head_end :], 1 + self._text.count("\n", 0, self._head_end))
+
     def _judge_quotes(self, lines: list[str]) -> None:
         """R quotes all text and no numbers. Some programs quote every cell, which says nothing."""
         bare = [re.sub(r'"(?:[^"\\]|\\.)*"', "", line) for line in lines]

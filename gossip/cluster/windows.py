@@ -1,0 +1,183 @@
+"""A run in time on actors. Each works only for its own nodes, and trades mail with its neighbours."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from copy import deepcopy
+from queue import Empty
+from time import perf_counter
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.cluster.mail import PATIENCE, Mailbox
+from gossip.cluster.pool import RETRIES, ActorLost, ActorPool, actors_for, gather
+from gossip.cluster.session import ray
+from gossip.consensus.pairwise.layout import Floats
+from gossip.consensus.timed.block import Block, Rules, Share, part_of
+from gossip.consensus.timed.engine import Engine, LocalEngine
+from gossip.consensus.timed.problem import Problem
+from gossip.core.engines import Workers
+from gossip.core.errors import ClusterError, notice
+from gossip.core.result import ClusterUse
+from gossip.core.stepper import Snapshot
+from graphs import Network
+from graphs.partition import cut_edges, partition
+
+T = TypeVar("T")
+_SNAPSHOT_SECONDS = 5.0
+_SNAPSHOT_SHARE = 0.02  # of the running time
+
+
+class WindowWorker:
+    """Inside an actor: a block, and its mail. A letter starts with the number of its round."""
+
+    mailbox: Mailbox  # the host's
+
+    def __init__(
+        self,
+        rules: Rules,
+        share: Share | Callable[[], Share],
+        bounds: NDArray[np.int64],
+        place: int,
+        snapshot: Snapshot | None,
+    ) -> None:
+        # Arrays arrive read-only, and Numba would compile again for that.
+        self.block = Block(
+            deepcopy(rules),
+            share() if callable(share) else deepcopy(share),
+            bounds.copy(),
+            place,
+            True,
+            snapshot,
+        )
+        self._round, self._letters = 0, defaultdict[int, list[bytes]](list)
+
+    def peers(self) -> list[int]:
+        return self.block.peers
+
+    def meet(self, actors: list[Any]) -> None:
+        self._actors = dict(zip(self.block.peers, actors, strict=True))
+
+    def ask(self, name: str, *arguments: Any) -> Any:
+        return getattr(self.block, name)(*deepcopy(arguments))
+
+    def advance(self, start: float, until: float, notices: Floats) -> int:
+        """Returns the number of letters that it sent."""
+        block, windows = self.block, self.block.scheduler.between(start, until)
+        block.post(notices)
+        for window in windows:
+            block.run(start, until, range(window, window + 1))
+            self._round += 1
+            for peer, actor in self._actors.items():
+                self.mailbox.send(actor, self._round.to_bytes(8) + block.scheduler.mail_for(peer).tobytes())
+            while len(self._letters[self._round]) < len(self._actors):  # a neighbour may be one round ahead
+                try:
+                    letter = self.mailbox.queue.get(timeout=PATIENCE)
+                except Empty:
+                    raise ActorLost(f"a neighbour was silent for {PATIENCE} seconds") from None
+                self._letters[int.from_bytes(letter[:8])].append(letter[8:])
+            block.scheduler.post(
+                np.frombuffer(bytearray().join(self._letters.pop(self._round))).reshape(-1, notices.shape[1])
+            )
+        return len(windows) * len(self._actors)
+
+
+class RayEngine(Engine):
+    """The coordinator. Snapshots stay in Ray's object store, and it holds only references to them."""
+
+    def __init__(self, problem: Problem, workers: Workers, address: str | None) -> None:
+        self.problem, self._began = problem, perf_counter()
+        self.pool = ActorPool(
+            actors_for(problem.setting.network.n_nodes, workers, address), 2 * problem.bytes_needed(), address
+        )
+        self._letters = self._losses = 0
+        self._cut: int | None = None
+
+    @contextmanager
+    def engaged(self) -> Iterator[None]:
+        with self.pool:
+            yield
+
+    def start(self, snapshot: Snapshot | None) -> None:
+        network, size, owner = self.problem.setting.network, len(self.pool.actors), None
+        if isinstance(network, Network):
+            owner = partition(network, size)
+            self._cut = cut_edges(network, owner)
+        self._bounds, self._shares = self.problem.cut(size, owner)
+        self._saved: list[Any] = [snapshot and part_of(snapshot, share().indices) for share in self._shares]
+        self._saved_time = self.time = snapshot["time"] if snapshot else -1.0
+        self._loaded = False
+        self._reliably(lambda: None)
+        self._startup, self._next_snapshot = perf_counter() - self._began, perf_counter() + _SNAPSHOT_SECONDS
+
+    def _load(self) -> None:
+        pool, whole = self.pool, isinstance(self.problem.setting.network, Network)
+        pool.load(
+            {
+                place: (
+                    WindowWorker,
+                    self.problem.rules,
+                    share() if whole else share,
+                    self._bounds,
+                    place,
+                    self._saved[place],
+                )
+                for place, share in enumerate(self._shares)
+            }
+        )
+        peers = zip(pool.actors, pool.call("peers"), strict=True)
+        gather([actor.call.remote("meet", [pool.actors[peer] for peer in own]) for actor, own in peers])
+
+    def _reliably(self, action: Callable[[], T]) -> T:
+        """After a loss, replace every actor, which also does away with stale mail, and catch up."""
+        while True:
+            try:
+                if not self._loaded:
+                    self._load()
+                    self._run(self._saved_time, self.time)
+                    self._loaded = True
+                return action()
+            except ActorLost as loss:
+                self._losses, self._loaded = self._losses + 1, False
+                if self._losses > RETRIES:
+                    raise ClusterError(f"Actors were lost {self._losses} times in a row: {loss}") from loss
+                if self._losses > 1:  # a machine may have taken its snapshot with it
+                    self._saved, self._saved_time = [None] * len(self._saved), -1.0
+                notice(f"an actor was lost, so the run resumes from time {max(0, self._saved_time):g}")
+                self.pool.replace(range(len(self.pool.actors)))
+
+    def _run(self, start: float, until: float) -> None:
+        if until > start:
+            self._letters += sum(
+                self.pool.call("advance", max(start, 0.0), until, self.notices(start, until))
+            )
+
+    def advance(self, until: float) -> None:
+        self._reliably(lambda: self._run(self.time, until))
+        self.time = until
+        if (began := perf_counter()) >= self._next_snapshot:
+            self._saved, self._saved_time, self._losses = self._reliably(self._snapshots), until, 0
+            self._next_snapshot = perf_counter() + max(
+                _SNAPSHOT_SECONDS, (perf_counter() - began) / _SNAPSHOT_SHARE
+            )
+
+    def _snapshots(self) -> list[Any]:
+        references = [actor.call.remote("ask", "snapshot") for actor in self.pool.actors]
+        ray.wait(references, num_returns=len(references), fetch_local=False)
+        self.pool.call("peers")  # an actor that still answers has made its snapshot
+        return references
+
+    def ask(self, name: str, *arguments: Any) -> list[Any]:
+        return self._reliably(lambda: self.pool.call("ask", name, *arguments))
+
+    def use(self) -> ClusterUse:
+        return self.pool.use(self._letters, self._startup, self._cut)
+
+
+def ray_engine(problem: Problem, workers: Workers, address: str | None) -> Engine:
+    if problem.has_lookahead:
+        return RayEngine(problem, workers, address)
+    notice("some messages take next to no time, so actors could not work ahead; this runs in one process")
+    return LocalEngine(problem, 1)

@@ -1,0 +1,62 @@
+"""A contact trace, and gossip that replays it."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from graphs import Network
+
+
+class Contacts(Network):
+    """Who met whom, and when. As a Network, it has an edge for each pair that ever met.
+
+    Attributes:
+        times: Of the contacts, in rising order.
+        schedule: The edge of each contact.
+        repeat: How often the trace is played, or 0 for as often as a run needs.
+    """
+
+    times: NDArray[np.float64]
+    schedule: NDArray[np.int64]
+    repeat: int
+
+    @classmethod
+    def on(cls, network: Network, times: Any, schedule: Any, repeat: int) -> "Contacts":
+        contacts = cls.__new__(cls)
+        vars(contacts).update(vars(network), times=times, schedule=schedule, repeat=repeat)
+        times.flags.writeable = schedule.flags.writeable = False
+        return contacts
+
+    def __repr__(self) -> str:
+        return f"Contacts({len(self.times)} contacts between {self.n_nodes} nodes)"
+
+    def largest_component(self) -> Network:
+        if (part := super().largest_component()) is self:
+            return self
+        kept = self.in_largest_component()[self.edges[:, 0]]
+        among = kept[self.schedule]
+        return Contacts.on(part, self.times[among], (np.cumsum(kept) - 1)[self.schedule[among]], self.repeat)
+
+    @cached_property
+    def period(self) -> float:
+        """A repeat begins one tick of the trace's clock after its end."""
+        gaps = np.diff(self.times)
+        return float(self.times[-1] - self.times[0] + (gaps[gaps > 0].min() if gaps.any() else 1))
+
+    def contacts_until(self, time: float | None) -> float:
+        """How many are played up to this time, or in all."""
+        most = len(self.times) * self.repeat or math.inf
+        if time is None:
+            return most
+        laps = max(0, int((time - self.times[0]) // self.period))
+        return min(
+            most, laps * len(self.times) + int(self.times.searchsorted(time - laps * self.period, "right"))
+        )
+
+    def time_after(self, steps: int) -> float:
+        """That of the last contact played, or before any of the first."""
+        laps, place = divmod(max(0, steps - 1), len(self.times))
+        return float(self.times[place] + (laps and laps * self.period))

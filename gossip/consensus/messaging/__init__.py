@@ -1,0 +1,1 @@
+"""Turning the handlers of a message protocol into compiled pieces."""

@@ -1,0 +1,50 @@
+"""What the timed engine asks of a protocol, whether it passes messages itself or runs through the handshake."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from gossip.consensus.pairwise.compiled import Pieces
+
+NOTHING, SEND, COMPLETED = 0, 1, 2  # what a handler answers. The last is for a handshake that has succeeded.
+
+
+class Context(NamedTuple):
+    """Where and when a handler runs."""
+
+    time: float
+    step: int  # the wakes that are expected by this time, which stand in for a shared counter
+    node: int
+    degree: int
+    neighbour: int
+    edge: int  # twice its index, plus one at its second end
+    weight: float
+    is_reply: bool
+    key: np.uint64  # of this call's random draws
+
+
+class Handlers(NamedTuple):
+    """`inline` functions on rows of words, with the lengths of those rows. Equal ones compile to the same code.
+
+    Attributes:
+        wake: (node, link, outgoing, context, constants) answers NOTHING or SEND.
+        receive: (node, link, incoming, outgoing, context, constants) may also answer COMPLETED.
+        drop: (node, link, context, constants) is told that the link has stopped working.
+        shift: (node, column, change) moves the node's value.
+        readers: Their `estimate` is the node's answer.
+        needs_link: Whether `receive` looks at the link that a message came over.
+    """
+
+    wake: Callable[..., int]
+    receive: Callable[..., int]
+    drop: Callable[..., None]
+    shift: Callable[..., None]
+    readers: Pieces
+    width: int
+    node_words: int
+    link_words: int
+    message_words: int
+    needs_link: bool
+    replies: bool
+    broadcast: bool

@@ -1,0 +1,101 @@
+"""The blocks of a run in time, and those that run on threads in this process."""
+
+from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager, nullcontext
+from typing import Any
+
+from gossip.consensus.timed.block import Block, part_of
+from gossip.consensus.timed.problem import Problem
+from gossip.consensus.timed.windows import window_frequency
+from gossip.core.errors import InputError
+from gossip.core.result import ClusterUse
+from gossip.core.stepper import Snapshot
+from gossip.core.threads import Threads
+from graphs.limits import require_memory
+
+# A window looks at every node's clock, so a fair share of them should wake in it.
+_LEAST_SHARE, _LEAST_WAKES = 0.004, 1.0
+_WORTH_A_THREAD = 10_000  # wakes in a window
+
+
+class Engine(ABC):
+    """Attributes:
+    time: All that happens up to and at this time has happened. It is below 0 before the start.
+    """
+
+    problem: Problem
+    time = -1.0
+
+    @abstractmethod
+    def start(self, snapshot: Snapshot | None) -> None:
+        """Build the blocks, from the start or from a snapshot of the whole network."""
+
+    @abstractmethod
+    def advance(self, until: float) -> None: ...
+
+    @abstractmethod
+    def ask(self, name: str, *arguments: Any) -> list[Any]:
+        """Call a method of each Block."""
+
+    def engaged(self) -> AbstractContextManager[object]:
+        return nullcontext()
+
+    def use(self) -> ClusterUse | None:
+        return None
+
+    def notices(self, start: float, until: float) -> Any:
+        first, stop = self.problem.notices[:, 0].searchsorted([start, until], "right")
+        return self.problem.notices[first:stop]
+
+
+class LocalEngine(Engine):
+    def __init__(self, problem: Problem, threads: int | None) -> None:
+        self.problem, pace, n = problem, problem.setting.pace, problem.setting.network.n_nodes
+        require_memory(problem.bytes_needed(), "this run, with its messages in flight,", InputError)
+        wakes = pace.total_rate / window_frequency(pace) if problem.has_lookahead else 0
+        self.windowed, self._threads = wakes >= max(_LEAST_WAKES, _LEAST_SHARE * n), Threads(threads)
+        useful = int(wakes // _WORTH_A_THREAD) if self.windowed and problem.rules.behaviour.is_compiled else 1
+        self.size = max(1, min(self._threads.count, useful, n))
+
+    def start(self, snapshot: Snapshot | None) -> None:
+        bounds, shares = self.problem.cut(self.size)
+
+        def block(place: int) -> Block:
+            share = shares[place]()
+            return Block(
+                self.problem.rules,
+                share,
+                bounds,
+                place,
+                self.windowed,
+                snapshot and part_of(snapshot, share.indices),
+            )
+
+        self.blocks = self._threads.map(block, range(self.size))
+        self.time = snapshot["time"] if snapshot else -1.0
+
+    def ask(self, name: str, *arguments: Any) -> list[Any]:
+        if self.size == 1:
+            return [getattr(self.blocks[0], name)(*arguments)]
+        return self._threads.map(lambda block: getattr(block, name)(*arguments), self.blocks)
+
+    def advance(self, until: float) -> None:
+        if len(notices := self.notices(self.time, until)):
+            self.ask("post", notices)
+        start, self.time = max(self.time, 0.0), until
+        if self.size == 1:
+            self.blocks[0].run(start, until)
+            return
+        inboxes: list[list[Any]] = [[] for _ in self.blocks]
+
+        def turn(place: int) -> dict[int, Any]:
+            block = self.blocks[place]
+            for messages in inboxes[place]:
+                block.scheduler.post(messages)
+            block.run(start, until, windows)
+            return {peer: block.scheduler.mail_for(peer) for peer in block.peers}
+
+        spans = [range(window, window + 1) for window in self.blocks[0].scheduler.between(start, until)]
+        for windows in [*spans, range(0)]:  # noqa: B007 (the last turn only takes in the mail)
+            sent = self._threads.map(turn, range(self.size))
+            inboxes = [[mail[place] for mail in sent if place in mail] for place in range(self.size)]

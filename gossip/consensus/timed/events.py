@@ -1,0 +1,152 @@
+"""What happens to the network from outside: nodes that leave, join or change their value, and links that fail."""
+
+import math
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gossip.core.errors import InputError, listed, unknown
+from gossip.core.specs import Interval, Method, checked, option, parse_settings
+from gossip.core.streams import stream_key
+
+FORMS = {
+    "leave": "node",
+    "join": "node and perhaps a value",
+    "value": "node and a value",
+    "down": "link's two ends",
+    "up": "link's two ends",
+}
+_MOST_EVENTS = 5 * 10**6
+
+
+class Event(NamedTuple):
+    """With its nodes as indices."""
+
+    time: float
+    kind: str
+    node: int
+    other: int | None = None
+    value: Any = None
+
+    def as_given(self, labels: Sequence[Hashable]) -> tuple[Any, ...]:
+        rest = (
+            [labels[self.other]]
+            if self.other is not None
+            else []
+            if self.value is None
+            else [self.value.tolist()]
+        )
+        return self.time, self.kind, labels[self.node], *rest
+
+
+class Placed(NamedTuple):
+    """An event as it was given, and where it stands in its file."""
+
+    parts: tuple[Any, ...]
+    origin: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Churn(Method):
+    """Nodes leave at random, and join again with their own value. Write it as churn:rate=0.01,until=100."""
+
+    name = "churn"
+    rate: float = option(
+        0.01, Interval(0), "The rate at which each node that is present leaves.", always_shown=True
+    )
+    away: float = option(10.0, Interval(0, brackets="()"), "The mean length of an absence.")
+    until: float | None = option(None, Interval(0), "No node leaves after this time. By default max_time.")
+
+    @classmethod
+    def parse(cls, spec: str) -> "Churn":
+        settings: dict[str, Any] = parse_settings(
+            spec.partition(":")[2], [each.name for each in fields(cls)], cls.name
+        )
+        return cls(**settings)
+
+    def events(self, n: int, seed: int, max_time: float | None) -> list[Event]:
+        """Spells of presence and absence are exponential. The last node that is present stays."""
+        if (until := max_time if self.until is None else self.until) is None:
+            raise InputError("churn needs an end: give until=, as in churn:rate=0.01,until=100, or max_time")
+        if (expected := 2 * n * until * self.rate / (1 + self.rate * self.away)) > _MOST_EVENTS:
+            raise InputError(f"{self} makes about {expected:,.0f} events, and the limit is {_MOST_EVENTS:,}")
+        draw, events = np.random.default_rng(int(stream_key(seed, "churn"))).standard_exponential, []
+        nodes, times = np.arange(n * bool(self.rate)), np.zeros(n * bool(self.rate))
+        while len(nodes):
+            times = times + draw(len(nodes)) / self.rate
+            nodes, leaving = nodes[times <= until], times[times <= until]
+            times = leaving + self.away * draw(len(nodes))
+            for kind, moments in (("leave", leaving), ("join", times)):
+                events += [
+                    Event(time, kind, node)
+                    for time, node in zip(moments.tolist(), nodes.tolist(), strict=True)
+                ]
+        absent: set[int] = set()
+        kept = []
+        for event in sorted(events, key=lambda event: event.time):
+            if event.node in absent or (event.kind == "leave" and len(absent) < n - 1):
+                absent ^= {event.node}
+                kept.append(event)
+        return kept
+
+
+def is_churn(events: object) -> bool:
+    return isinstance(events, str) and events.partition(":")[0].strip().lower() == Churn.name
+
+
+def checked_events(given: Any, labels: Sequence[Hashable], value_shape: tuple[int, ...]) -> list[Event]:
+    """In the order of time, and otherwise as they were given."""
+    if hasattr(given, "itertuples"):
+        given = [
+            [cell for cell in row if cell is not None and cell == cell]
+            for row in given.itertuples(index=False)
+        ]
+    if not isinstance(given, Iterable) or isinstance(given, dict):
+        raise InputError(
+            f"events must be a list such as [(5.0, 'leave', 'b')], a file or churn, not {given!r}"
+        )
+    places = {str(label): place for place, label in enumerate(labels)} | {
+        label: place for place, label in enumerate(labels)
+    }
+    events = []
+    for entry in given:
+        parts, origin = entry if isinstance(entry, Placed) else (entry, None)
+        try:
+            events.append(_event(parts, places, labels, value_shape))
+        except InputError as error:
+            raise InputError(f"{origin or f'the event {entry!r}'}: {error}") from None
+    return sorted(events, key=lambda event: event.time)
+
+
+def _event(
+    entry: Any, places: dict[Any, int], labels: Sequence[Hashable], value_shape: tuple[int, ...]
+) -> Event:
+    def node(label: Any) -> int:
+        label = tuple(label) if isinstance(label, list) else label
+        if isinstance(label, str) and label not in places:
+            label = label.removesuffix(".0")  # a column with gaps makes floats of whole numbers
+        if not isinstance(label, Hashable) or label not in places:
+            raise InputError(f"there is no node {label!r} (the network's are {listed(map(repr, labels), 3)})")
+        return places[label]
+
+    if not isinstance(entry, tuple | list) or len(entry) < 3:
+        raise InputError("an event has a time, a kind and a node, as in (5.0, 'leave', 'b')")
+    time, kind, rest = checked(entry[0], "its time", Interval(0)), str(entry[1]).strip().lower(), entry[3:]
+    if kind not in FORMS:
+        raise InputError(unknown("kind of event", entry[1], FORMS))
+    if len(rest) not in {"leave": [0], "join": [0, 1]}.get(kind, [1]):
+        raise InputError(f"{kind} takes a {FORMS[kind]}")
+    if kind in ("down", "up"):
+        return Event(time, kind, node(entry[2]), other=node(rest[0]))
+    if not rest:
+        return Event(time, kind, node(entry[2]))
+    try:
+        value = np.array(rest[0], float).reshape(value_shape)
+    except (TypeError, ValueError):
+        value = np.array(np.nan)
+    if not np.isfinite(value).all():
+        what = f"{math.prod(value_shape)} finite numbers" if value_shape else "a finite number"
+        raise InputError(f"the value must be {what}, not {rest[0]!r}")
+    return Event(time, kind, node(entry[2]), value=value)

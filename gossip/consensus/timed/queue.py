@@ -1,0 +1,157 @@
+"""The plain scheduler: one binary heap of all wakes and messages. It needs no least delay, and only one core."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.consensus.messaging.handlers import Handlers
+from gossip.consensus.pairwise.layout import Floats
+from gossip.consensus.stepwise.kernels import variant_kernel
+from gossip.consensus.timed import world as w
+from gossip.consensus.timed.actions import actions_for, waiting_time
+from gossip.consensus.timed.room import enlarged
+from gossip.consensus.timed.world import World
+from gossip.core.errors import InputError
+from gossip.core.jit import copy_words, inline, kernel, row_of
+
+_DONE, _FULL, _ENDLESS = range(3)
+_SIZE, _FREE = range(2)
+_MOST_AT_ONCE = 10**7  # messages at one instant
+
+
+class Heap(NamedTuple):
+    """An entry is a row of `rows`, or the complement of a node for its next wake."""
+
+    times: Floats
+    entries: NDArray[np.int64]
+    rows: Floats
+    free: NDArray[np.int64]  # a stack of rows
+    counts: NDArray[np.int64]
+
+
+@inline
+def is_before(rows: Floats, time: float, entry: int, other_time: float, other: int) -> bool:
+    """At the same time, a wake comes after any message."""
+    if time != other_time:
+        return time < other_time
+    if entry < 0 or other < 0:
+        return entry > other
+    return w.wins_tie(row_of(rows, entry, rows.shape[1]), row_of(rows, other, rows.shape[1]))
+
+
+@inline
+def _rise(heap: Heap, place: int, time: float, entry: int) -> None:
+    times, entries = row_of(heap.times, 0, 1), row_of(heap.entries, 0, 1)
+    while place > 0:
+        parent = (place - 1) >> 1
+        if not is_before(heap.rows, time, entry, times[parent], entries[parent]):
+            break
+        times[place], entries[place], place = times[parent], entries[parent], parent
+    times[place], entries[place] = time, entry
+
+
+@inline
+def _replace_first(heap: Heap, time: float, entry: int) -> None:
+    """The gap sinks to the bottom, and the new entry rises from there, where it most likely belongs."""
+    times, entries, size, place = row_of(heap.times, 0, 1), row_of(heap.entries, 0, 1), heap.counts[_SIZE], 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        if child + 1 < size:
+            child += is_before(heap.rows, times[child + 1], entries[child + 1], times[child], entries[child])
+        times[place], entries[place], place = times[child], entries[child], child
+    _rise(heap, place, time, entry)
+
+
+@inline
+def _reserve(heap: Heap, time: float, address: int) -> int:
+    heap.counts[_FREE] -= 1
+    return heap.free[heap.counts[_FREE]]
+
+
+@inline
+def _commit(heap: Heap, row: int) -> None:
+    heap.counts[_SIZE] += 1
+    _rise(heap, heap.counts[_SIZE] - 1, heap.rows[row, 0], row)
+
+
+@kernel
+def _post(heap: Heap, messages: Floats) -> None:
+    length = messages.shape[1]
+    for place in range(len(messages)):
+        row = _reserve(heap, 0.0, 0)
+        copy_words(row_of(messages, place, length), row_of(heap.rows, row, length), length)
+        _commit(heap, row)
+
+
+@cache
+def _kernel_for(handlers: Handlers, eventful: bool) -> Any:
+    (wake, arrive), length = (
+        actions_for(handlers, eventful, _reserve, _commit),
+        w.message_length(handlers, eventful),
+    )
+
+    def run_queue(world: World, heap: Heap, until: float, most_sent: int) -> int:
+        nodes, counts, before, at_once = world.nodes, heap.counts, -1.0, 0
+        while heap.times[0] <= until:
+            time, entry = heap.times[0], heap.entries[0]
+            before, at_once = time, at_once + 1 if time == before else 0
+            if counts[_FREE] < most_sent or at_once > _MOST_AT_ONCE:
+                return _FULL if counts[_FREE] < most_sent else _ENDLESS
+            if entry < 0:
+                tick = nodes.ticks[~entry]
+                nodes.ticks[~entry] = tick + 1
+                nodes.next_wake[~entry] = time + waiting_time(nodes, world.model, ~entry, tick + 1)
+                _replace_first(heap, nodes.next_wake[~entry], entry)
+                wake(world, heap, ~entry, tick, time)
+            else:
+                counts[_SIZE] -= 1
+                _replace_first(heap, heap.times[counts[_SIZE]], heap.entries[counts[_SIZE]])
+                message = row_of(heap.rows, entry, length)
+                arrive(world, heap, w.receiver_of(message), message)
+                heap.free[counts[_FREE]] = entry
+                counts[_FREE] += 1
+        return _DONE
+
+    return variant_kernel(run_queue, handlers.readers, f"{handlers.width}_{eventful}")
+
+
+class Queue:
+    """It holds the whole network, so an address is a node's index."""
+
+    def __init__(self, world: World, handlers: Handlers, eventful: bool) -> None:
+        self._world, self._run = world, _kernel_for(handlers, eventful)
+        self._most_sent = int(np.diff(world.links.starts).max()) if handlers.broadcast else 1
+        order, rows = (
+            world.nodes.next_wake.argsort(kind="stable"),
+            np.empty((0, w.message_length(handlers, eventful))),
+        )
+        self._heap = Heap(
+            world.nodes.next_wake[order], ~order, rows, np.empty(0, np.int64), np.array([len(order), 0])
+        )
+
+    def _make_room(self, rows: int) -> None:
+        heap = self._heap
+        if (free := heap.counts[_FREE]) < rows:
+            had, more = len(heap.rows), max(rows, len(heap.rows) // 2, 64)
+            self._heap = Heap(*(enlarged(each, more) for each in heap[:-1]), heap.counts)  # type: ignore[call-arg]
+            self._heap.free[free : free + more] = np.arange(had, had + more)[::-1]
+            heap.counts[_FREE] += more
+
+    def post(self, messages: Floats) -> None:
+        self._make_room(len(messages))
+        _post(self._heap, messages)
+
+    def messages(self) -> Floats:
+        entries = self._heap.entries[: self._heap.counts[_SIZE]]
+        return self._heap.rows[entries[entries >= 0]]
+
+    def run(self, start: float, until: float) -> None:
+        while (ending := self._run(self._world, self._heap, until, self._most_sent)) == _FULL:
+            self._make_room(self._most_sent)
+        if ending == _ENDLESS:
+            raise InputError(
+                f"at time {self._heap.times[0]:g} the nodes answer each other for ever without delay. "
+                "Let receive return None when link.is_reply, or give the messages a delay"
+            )

@@ -1,0 +1,192 @@
+"""A run in time, as the run loop sees it.
+
+The loop counts in whole steps. Here one of them is the time in which the network has one wake on average, and
+the true number of wakes is reported beside it.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from gossip.consensus.frame import Gauge
+from gossip.consensus.pairwise.layout import Floats
+from gossip.consensus.pairwise.rule import Rule
+from gossip.consensus.stepwise.kernels import combined
+from gossip.consensus.stepwise.stalls import StallTest
+from gossip.consensus.timed import world as w
+from gossip.consensus.timed.block import joined
+from gossip.consensus.timed.engine import Engine
+from gossip.core.checks import Reading, usual_stride
+from gossip.core.result import ClusterUse, Status
+from gossip.core.stepper import Snapshot, Stepper
+
+_FOREVER = 2**60
+_FEW_WAKES = 5000
+
+
+class InTime(Stepper):
+    """Attributes:
+    limit: For the loop: its steps until `max_time`.
+    """
+
+    def __init__(self, engine: Engine, max_wakes: int, max_time: float | None) -> None:
+        self.engine, self.problem, self._max_wakes = engine, engine.problem, max_wakes
+        problem, setting, pace = self.problem, self.problem.setting, self.problem.setting.pace
+        self.definition, self.frame, self._rate = problem.definition, problem.frame, pace.total_rate
+        self._max_time, self.epoch = math.inf if max_time is None else max_time, 2 * setting.network.n_nodes
+        self.limit = math.ceil(min(self._max_time * self._rate * (1 + 1e-15), _FOREVER))
+        if not setting.events:  # then the wakes keep so close to the steps
+            self.limit = min(self.limit, max_wakes + 15 * math.isqrt(max_wakes) + 300)
+        self._last_event = problem.timeline.last if problem.timeline else 0.0
+        self._gauge: Gauge = self.frame.gauge
+        self._tally, self._snapshot = np.zeros(3, np.int64), None
+        # A handshake waits until both its nodes are free, and the slowest clock sets the pace of its node.
+        slowest = 1 if setting.rates is None else setting.rates.mean() / setting.rates.min()
+        waits = slowest * (1 + pace.in_flight) ** 2 + pace.longest * self._rate / max(
+            1, setting.network.n_edges
+        )
+        departures = any(event.kind in ("leave", "join", "down") for event in setting.events)
+        self._stalls = StallTest(
+            problem.protocol,
+            problem.definition,
+            setting.network,
+            self.frame,
+            setting.faults,
+            waits,
+            departures,
+        )
+
+    @contextmanager
+    def engaged(self) -> Iterator[None]:
+        with self.engine.engaged():
+            self.engine.start(self._snapshot)
+            self._snapshot = None
+            self.go_to(self.time)
+            yield
+            self.ending = self.values(), self._own_state()
+
+    @property
+    def time(self) -> float:
+        return max(0.0, self.engine.time)
+
+    def advance(self, first: int, count: int) -> None:
+        self.go_to(min((first + count) / self._rate, self._max_time))
+
+    def go_to(self, until: float) -> None:
+        """Or to the last wake that is allowed, which is approached in ever shorter strides."""
+        while True:
+            left, stop = self._max_wakes - int(self._tally[w.WAKES]), until
+            expected = (until - self.time) * self._rate
+            if left <= 0:
+                stop = self.time
+            elif expected and expected + 12 * math.sqrt(expected) + 100 > left > _FEW_WAKES:
+                stop = min(until, self.time + (left - 12 * math.sqrt(left) - 100) / self._rate)
+            elif expected and left <= _FEW_WAKES and expected + 12 * math.sqrt(expected) + 100 > left:
+                stop = min(until, self.time + 2 * (left + 10) / self._rate)
+                coming = np.sort(np.concatenate(self.engine.ask("coming_wakes", stop)))
+                stop = float(coming[left - 1]) if len(coming) >= left else stop
+            self.engine.advance(stop)
+            self._tally = sum(self.engine.ask("tally"))
+            if stop == until or self._tally[w.WAKES] >= self._max_wakes:
+                return
+
+    def stride(self, steps: int, error: float, tol: float, max_steps: int) -> int:
+        """While events lie ahead the error says nothing of the end, and afterwards the run begins anew."""
+        length, settled = (
+            min(max_steps, max(self._max_wakes, steps)),
+            math.ceil(self._last_event * self._rate * (1 + 1e-15)),
+        )
+        if steps < settled and tol:
+            return min(settled - steps, max(settled // 64, self.epoch // 4))
+        return usual_stride(steps - settled if tol else steps, error, tol, length, self.epoch)
+
+    def measure(self, steps: int, tol: float) -> Reading:
+        if (timeline := self.problem.timeline) and (
+            timeline.go_to(self.time) or self._gauge is self.frame.gauge
+        ):
+            self._gauge = self.frame.aimed_at(timeline.values[timeline.present])
+        moments = combined(
+            [part for part in self.engine.ask("moments", self.time, self._gauge) if part[0]], self._gauge
+        )
+        finished, early = bool(self._tally[w.WAKES] >= self._max_wakes), self.time < self._last_event
+        reading = self._stalls.reading(
+            max(0, int((self.time - self._last_event) * self._rate)), moments, tol, early
+        )
+        return reading._replace(finished=finished, early=early)
+
+    def counters(self, steps: int) -> dict[str, float]:
+        return {
+            "steps": int(self._tally[w.WAKES]),
+            "time": self.time,
+            "messages": int(self._tally[w.MESSAGES]),
+        }
+
+    def advice(self, status: Status) -> str:
+        if (
+            status == "diverged"
+            and self.problem.setting.pace.longest
+            and isinstance(self.problem.rules.behaviour.bound, Rule)
+        ):
+            return f"{self._stalls.advice(status)} Delays can also make a protocol diverge that is stable without them."
+        if status != "max_steps":
+            return self._stalls.advice(status)
+        if self.time < self._last_event:
+            return f"Its last event is at time {self._last_event:g}, and it does not end before that."
+        return "Raise the limit, loosen the tolerance, or try another method, such as flow."
+
+    def values(self, steps: int = 0) -> Floats:
+        """The estimates now, in the caller's units. Those of absent nodes are NaN."""
+        if self.engine.time < 0:  # a recording asks before the blocks exist
+            start, timeline = np.array(self.frame.values[:]), self.problem.timeline
+            if timeline:
+                timeline.go_to(0.0)
+                start = np.where(timeline.present[:, None], timeline.values, np.nan).reshape(start.shape)
+            return start
+        out = np.empty((self.frame.shape[0], self.frame.width))
+        for indices, estimates in self.engine.ask("estimates", self.time):
+            out[indices] = estimates
+        return self.frame.restore(out)
+
+    def _own_state(self) -> dict[str, Floats] | None:
+        """As of each node's last wake or message."""
+        definition, layout = self.definition, self.problem.rules.behaviour.layout
+        if definition.linear:
+            return None
+        names = [*["value"] * bool(definition.estimate), *definition.state]
+        whole = joined(self.engine.ask("snapshot")) if names else {}
+        fields = {
+            name: np.where(
+                whole["absent"][:, None], np.nan, layout.field(whole["state"], name, self.frame.width)
+            )
+            for name in names
+        }
+        return {name: field.reshape(self.frame.shape) for name, field in fields.items()}
+
+    def facts(self, steps: int) -> dict[str, Any]:
+        """The fields of the result that are gossip's own."""
+        (x, state), frame, timeline = self.ending, self.frame, self.problem.timeline
+        mean, drift = frame.mean, frame.drift(x)
+        if timeline:
+            mean = timeline.values[timeline.present].mean(axis=0).reshape(frame.shape[1:])[()]
+            with np.errstate(all="ignore"):  # a diverged run may hold infinities
+                mean, drift = (
+                    each if x.ndim == 2 else float(each)
+                    for each in (mean, x[timeline.present].mean(axis=0) - mean)
+                )
+        found = dict(x=x, mean=mean, drift=drift, state=state)
+        if isinstance(self.problem.rules.behaviour.bound, Rule):
+            found["handshakes"] = int(self._tally[w.HANDSHAKES]) / max(1, int(self._tally[w.WAKES]))
+        return found
+
+    def snapshot(self) -> Snapshot:
+        return {**joined(self.engine.ask("snapshot")), "time": self.time, **self._stalls.snapshot()}
+
+    def restore(self, snapshot: Snapshot) -> None:
+        self._snapshot, self._tally = snapshot, snapshot["tally"]
+        self._stalls.restore(snapshot)
+
+    def use(self) -> ClusterUse | None:
+        return self.engine.use()

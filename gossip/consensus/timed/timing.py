@@ -1,0 +1,56 @@
+"""The clocks of the nodes and the delays of the messages."""
+
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Self
+
+from gossip.core.errors import InputError
+from gossip.core.specs import Interval, Method, option, parse_settings
+
+_DURATION = Interval(0, 1e15)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing(Method):
+    """Nodes wake by their own clocks and messages take time. Write it as NAME=VALUE,... such as delay=0.1."""
+
+    name = "timing"
+    delay: float = option(
+        0.0, _DURATION, "The time that every message takes, beside its link's own delay.", always_shown=True
+    )
+    jitter: float = option(0.0, _DURATION, "A message takes longer by a uniform share of this.")
+    rate: float = option(
+        1.0, Interval(1e-15, 1e15), "The mean number of times that a node wakes in a unit of time."
+    )
+    scale: float = option(
+        1.0, _DURATION, "Multiplies the links' own delays, to turn miles or the like into time."
+    )
+    timeout: float | None = option(
+        None, _DURATION, "How long a handshake waits for its reply. By default the longest round trip."
+    )
+
+    @classmethod
+    def parse(cls, spec: object) -> Self:
+        if not isinstance(spec, str | None):
+            raise InputError(f"timing must be a spec such as 'delay=0.1,jitter=0.05', not {spec!r}")
+        settings: dict[str, Any] = parse_settings(spec or "", [each.name for each in fields(cls)], cls.name)
+        return cls(**settings)
+
+    def __str__(self) -> str:
+        return super().__str__().partition(":")[2]
+
+
+class Pace(NamedTuple):
+    """What clocks and delays come to on one network.
+
+    Attributes:
+        total_rate, highest_rate: Of the nodes' clocks.
+        least, mean, longest: The time that a message takes.
+        in_flight: The most requests that a node has under way on average, if each is answered.
+    """
+
+    total_rate: float
+    highest_rate: float
+    least: float
+    mean: float
+    longest: float
+    in_flight: float
