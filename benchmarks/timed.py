@@ -85,7 +85,7 @@ def windows() -> None:
 
 
 def actor_shares() -> None:
-    """What each actor's process uses beyond what it does for a tiny network: CPU time, and memory at its peak."""
+    """Each actor's CPU time and peak memory, beyond what its process uses for a tiny network."""
     from gossip.cluster.pool import ActorPool
 
     def measured(net: str, workers: int) -> np.ndarray:

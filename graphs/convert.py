@@ -56,7 +56,7 @@ def from_networkx(
 
 
 def to_networkx(network: Network) -> Any:
-    """Convert to a `Graph` or `DiGraph`, with the attributes `weight`, `delay` and `pos` where it has them."""
+    """Convert to a `Graph` or `DiGraph`, with any `weight`, `delay` and `pos` as attributes."""
     import networkx as nx
 
     graph, labels = nx.DiGraph() if network.directed else nx.Graph(), network.labels

@@ -155,7 +155,7 @@ class Network:
         return half if self.directed else half + half.T
 
     def laplacian(self) -> csr_array:
-        """The n x n matrix A'A, or A' diag(weights) A with weights. If directed, out-degrees less adjacency."""
+        """The n x n matrix A'A, or A' diag(weights) A. If directed, the out-degrees less the adjacency."""
         from scipy.sparse import diags_array
 
         adjacency = self.adjacency()
@@ -172,7 +172,7 @@ class Network:
         return self._components == np.bincount(self._components).argmax()
 
     def largest_component(self) -> Network:
-        """The largest connected component, or if directed the largest strong one, with all that it carries."""
+        """The largest connected component, or if directed the largest strong one, with its labels."""
         if (keep := self.in_largest_component()).all():
             return self
         inside = keep[self.edges[:, 0]] & keep[self.edges[:, 1]]

@@ -117,7 +117,7 @@ def read(request: Request) -> Request:
     if isinstance(events, str | os.PathLike) and not is_churn(events):
         from gossip.files.networks.events import read_events  # the readers take a while to import
 
-        request = request._replace(events=read_events(events))
+        request = request._replace(events=read_events(os.fspath(events)))
     lattice = lattice_named(request.net)
     if lattice and (request.asks_for_time() or lattice.one_way_links()) and suits_lattice(request):
         return request._replace(net=lattice)

@@ -24,7 +24,7 @@ def rate(net: Any, method: str | Method = "mprg") -> Rate:
     protocol, network = parse_protocol(method), connected_network(named_network(net, 0))
     if network.directed or network.delays is not None or isinstance(network, Contacts):
         raise InputError(
-            "rate is for instant exchanges that are drawn at random, so the network can have no directions, delays or contacts"
+            "rate is for instant, random exchanges, so it takes no directions, delays or contacts"
         )
     if not isinstance(protocol, PRG | MPRG):
         raise InputError(f"rate is for prg and mprg; `gossip graph` estimates the cost of {protocol.name}")

@@ -71,12 +71,14 @@ def _root(
 @_command(
     "compare",
     help="Compare methods over several trials, in a table and a plot.\n\n"
-    "The default methods are the paper's: prg, and mprg with beta 0.3, 0.4 and 0.5. Where links are one-way they are push-sum and broadcast. "
+    "The default methods are the paper's: prg, and mprg with beta 0.3, 0.4 and 0.5. "
+    "Where links are one-way they are push-sum and broadcast. "
     "Without --plot, the plot goes to a new file compare-GRAPH.png.",
 )
 @_command(
     "average",
-    help="Let the nodes of a network find their average. The default method is mprg, or push-sum where links are one-way.",
+    help="Let the nodes of a network find their average.\n\n"
+    "The default method is mprg, or push-sum where links are one-way.",
 )
 def _average(
     context: typer.Context,

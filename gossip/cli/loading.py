@@ -23,6 +23,4 @@ def load_methods(path: Path) -> None:
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         raise InputError(where_raised(error, [str(path)], cause)) from None
     if before == OWN:
-        notice(
-            f"{path} defines no method; put @gossip.pairwise above a function, or @gossip.message_passing above a class"
-        )
+        notice(f"{path} defines no method; use @gossip.pairwise or @gossip.message_passing")

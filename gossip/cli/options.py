@@ -36,7 +36,8 @@ Graph = Annotated[
         metavar="GRAPH",
         show_default=False,
         help="A file, or a spec: cycle:100, line:100, grid:20x20, rgg:200,radius=0.2, complete:50, star:50, "
-        "hypercube:8, regular:100,degree=3, smallworld:100,degree=4,rewire=0.1, karate, directed-cycle:100, exponential:64.",
+        "hypercube:8, regular:100,degree=3, smallworld:100,degree=4,rewire=0.1, karate, "
+        "directed-cycle:100, exponential:64.",
     ),
 ]
 Values = Annotated[
@@ -181,7 +182,7 @@ Kind = Annotated[
     _option(
         _OUTPUT,
         "KIND",
-        "steps, seconds, passes, time or messages; network; values; for a sweep also lines, heatmap or curves.",
+        "steps, seconds, passes, time or messages; network; values; for a sweep lines, heatmap or curves.",
         "--plot-kind",
     ),
 ]

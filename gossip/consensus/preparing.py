@@ -68,7 +68,7 @@ class Prepared(NamedTuple):
 
 
 def prepare(request: Request, engine_for: Callable[[Any], Any] | None = None) -> Prepared:
-    """The request has been checked, and its files read. `engine_for` makes the Engine for a Problem in time."""
+    """The request has been checked, and its files read. `engine_for` takes a Problem in time."""
     if isinstance(request.net, Lattice):
         return _in_time(
             request._replace(values=UniformValues(request.seed or 0, (request.net.n_nodes,))), engine_for

@@ -21,7 +21,8 @@ def connected_network(graph: Any) -> Network:
     sizes = network.component_sizes()
     if len(sizes) > 1:
         raise InputError(
-            f"the network is {'not strongly ' if network.directed else 'dis'}connected, so its nodes cannot agree: "
+            f"the network is {'not strongly ' if network.directed else 'dis'}connected, "
+            "so its nodes cannot agree: "
             f"it has {len(sizes):,} components, of "
             f"sizes {listed(sizes)}. To go on with the largest, give --largest-component (in Python, "
             "network.largest_component())."

@@ -7,7 +7,7 @@ import pytest
 
 import graphs
 from gossip import ConvergenceWarning, InputError, average
-from gossip.consensus.stepwise.stepper import replay
+from gossip.consensus.replay import replay
 
 KEEPERS = ["prg", "mprg", "smprg:conserve=true"]
 ABC = graphs.Network([(0, 1), (1, 2)], labels="abc")
@@ -137,7 +137,7 @@ def test_the_median_run_ends_within_a_hundredth_of_the_first_crossing(method):
     for seed in range(9):
         result = average(graphs.karate(), method=method, seed=seed)
         spread = result.inputs["values"].var()
-        states = replay(result, range(result.steps * 9 // 10, result.steps + 1))
+        states = replay(result, np.arange(result.steps * 9 // 10, result.steps + 1) / result.steps)
         first = next(steps for steps, x in states if np.mean((x - result.mean) ** 2) <= 1.000001e-10 * spread)
         late.append(result.steps / first - 1)
     assert np.median(late) < 0.01

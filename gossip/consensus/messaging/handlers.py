@@ -1,4 +1,4 @@
-"""What the timed engine asks of a protocol, whether it passes messages itself or runs through the handshake."""
+"""What a run in time asks of a protocol, whether it passes messages itself or through the handshake."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -25,12 +25,11 @@ class Context(NamedTuple):
 
 
 class Handlers(NamedTuple):
-    """`inline` functions on rows of words, with the lengths of those rows. Equal ones compile to the same code.
+    """`inline` functions on rows of words, with the rows' lengths. Equal ones compile to the same code.
 
     Attributes:
-        wake: (node, link, outgoing, context, constants) answers NOTHING or SEND.
-        receive: (node, link, incoming, outgoing, context, constants) may also answer COMPLETED.
-        drop: (node, link, context, constants) is told that the link has stopped working.
+        receive: (node, link, incoming, outgoing, context, constants) answers NOTHING, SEND or COMPLETED.
+        wake, drop: They take the same, with nothing incoming. `drop` runs when the link stops working.
         shift: (node, column, change) moves the node's value.
         readers: Their `estimate` is the node's answer.
         needs_link: Whether `receive` looks at the link that a message came over.
@@ -38,7 +37,7 @@ class Handlers(NamedTuple):
 
     wake: Callable[..., int]
     receive: Callable[..., int]
-    drop: Callable[..., None]
+    drop: Callable[..., int]
     shift: Callable[..., None]
     readers: Pieces
     width: int

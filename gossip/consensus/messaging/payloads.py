@@ -1,4 +1,4 @@
-"""Moving what a handler returns into a message's words, and out again. Number k of column c is word k * width + c."""
+"""What a handler returns, as a message's words. Number k of column c is word k * width + c."""
 
 from typing import Any
 

@@ -58,7 +58,7 @@ class Flow(Protocol):
     )
 
     def for_requests(self, in_flight: float) -> Self:
-        """A node's k requests all act on the same stale value, and overshoot if k times the share passes pi / 2."""
+        """A node's k requests act on one stale value, and overshoot if k times the share passes pi / 2."""
         return replace(self, share=self.share or float(f"{1 / (2 + in_flight):.2g}"))
 
     def when_diverged(self) -> str:

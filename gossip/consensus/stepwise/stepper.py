@@ -124,7 +124,7 @@ class Consensus(Stepper):
 
     def advice(self, status: Status) -> str:
         if status == "max_steps" and isinstance(trace := self.problem.network, Contacts) and trace.repeat:
-            return f"The trace has {len(trace.times):,} contacts; to play it until the nodes agree, give --repeat 0."
+            return f"The trace has {len(trace.times):,} contacts; --repeat 0 plays it until the nodes agree."
         return self._stalls.advice(status)
 
     def counters(self, steps: int) -> dict[str, float]:

@@ -17,6 +17,8 @@ from gossip.consensus.timed.world import Links, Model, Nodes, World
 from gossip.core.jit import copy_words, inline, kernel, offset, row_of
 from gossip.core.streams import bits, fraction, normal
 
+wide: Any = np.int64  # in a kernel, int() would leave a narrow integer as it is
+
 
 class Actions(NamedTuple):
     wake: Callable[..., None]  # (world, mail, node, tick, time)
@@ -98,11 +100,7 @@ def _drawn_slot(links: Links, node: int, degree: int, share: float, eventful: bo
 def _context(world: World, node: int, slot: int, time: float, is_reply: bool, key: Any) -> Context:
     nodes, links, own, at = world.nodes, world.links, np.uint64(node), np.uint64(slot)
     edge = links.edges[at] if len(links.edges) else 0
-    index, degree, neighbour = (
-        np.int64(nodes.indices[own]),
-        np.int64(nodes.degrees[own]),
-        np.int64(links.neighbours[at]),
-    )
+    index, degree, neighbour = wide(nodes.indices[own]), wide(nodes.degrees[own]), wide(links.neighbours[at])
     return Context(
         time,
         int(time * world.model.total_rate),
@@ -119,7 +117,7 @@ def _context(world: World, node: int, slot: int, time: float, is_reply: bool, ke
 @inline
 def _is_lost(model: Model, sender: int, receiver: int, own: Any, number: int, time: float) -> bool:
     if model.loss.length > 1:
-        return in_spell(model.loss, np.int64(sender) << 32 | receiver, int(time * model.total_rate))
+        return in_spell(model.loss, wide(sender) << 32 | receiver, int(time * model.total_rate))
     return fraction(own, 8 * number + w.FOR_LOSS) < model.loss.chance
 
 

@@ -105,7 +105,11 @@ def reserve(calendar: Calendar, time: float, address: int) -> int:
     if np.uint64(address - calendar.first) < np.uint64(calendar.count):
         place = list_of(calendar, (address - calendar.first) >> TILE_BITS, window_of(calendar, time))
     else:
-        place = len(calendar.ends) - len(calendar.bounds) + np.searchsorted(calendar.bounds, address, "right")
+        place = (
+            len(calendar.ends)
+            - len(calendar.bounds)
+            + int(np.searchsorted(calendar.bounds, address, "right"))
+        )
     row = calendar.ends[np.uint64(place)]
     if row % CHUNK == 0:
         chunk = calendar.free[calendar.free[0]]

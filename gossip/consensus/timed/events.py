@@ -1,4 +1,4 @@
-"""What happens to the network from outside: nodes that leave, join or change their value, and links that fail."""
+"""What happens from outside: nodes leave, join or change their value, and links go down or come up."""
 
 import math
 from collections.abc import Hashable, Iterable, Sequence

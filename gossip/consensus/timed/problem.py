@@ -101,14 +101,16 @@ class Problem:
             faults.check(protocol, definition.handles_loss)
             if definition.handles_loss and faults.loss:
                 raise InputError(
-                    f"{protocol.name} asks who hears whom, which no node knows in a handshake; write it with message_passing"
+                    f"{protocol.name} asks who hears whom, which no node knows in a handshake; "
+                    "write it with message_passing"
                 )
         pairwise = not isinstance(definition, MessageDefinition)
         if pairwise:
             self._refuse_one_way_links(protocol)
         # A pairwise protocol sees two links in opposite directions as one edge.
-        self._seen: Any = network.undirected() if pairwise and isinstance(network, Network) else network
-        self.protocol = protocol = protocol.resolve(self._seen).for_requests(pace.in_flight)
+        seen: Any = network.undirected() if pairwise and isinstance(network, Network) else network
+        self._seen = seen
+        self.protocol = protocol = protocol.resolve(seen).for_requests(pace.in_flight)
         given = [event.value for event in setting.events if event.value is not None]
         self.frame = frame = Frame(setting.values, definition, np.array(given))
         timeout = setting.timing.timeout
@@ -125,14 +127,16 @@ class Problem:
         length = w.message_length(self.handlers, self.rules.eventful)
         self.timeline, self.notices = None, np.empty((0, length))
         if setting.events:
-            assert isinstance(network, Network) and isinstance(setting.values, np.ndarray)
+            assert isinstance(network, Network)
+            assert isinstance(setting.values, np.ndarray)
             self.timeline = Timeline(setting.events, network, setting.slots, setting.values)
             self.notices = self.timeline.messages(frame, self._fresh_row, length)
 
     def _refuse_one_way_links(self, protocol: Protocol) -> None:
         if count := self.setting.network.one_way_links():
             raise InputError(
-                f"{protocol.name} needs replies, and the network has {counted(count, 'one-way link')}; push-sum needs none"
+                f"{protocol.name} needs replies, and the network has {counted(count, 'one-way link')}; "
+                "push-sum needs none"
             )
 
     def _model(self) -> w.Model:
@@ -177,7 +181,7 @@ class Problem:
     def cut(
         self, blocks: int, owner: NDArray[np.int32] | None = None
     ) -> tuple[NDArray[np.int64], list[Callable[[], Share]]]:
-        """The blocks' bounds, and functions that give their shares. Without `owner`, nodes keep their order."""
+        """The blocks' bounds, and functions for their shares. Without `owner`, nodes keep their order."""
         setting, n = self.setting, self.setting.network.n_nodes
         bounds = (
             np.arange(blocks + 1) * n // blocks

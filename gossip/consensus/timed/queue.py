@@ -1,4 +1,4 @@
-"""The plain scheduler: one binary heap of all wakes and messages. It needs no least delay, and only one core."""
+"""The plain scheduler: one binary heap of all wakes and messages. It allows delays of zero."""
 
 from functools import cache
 from typing import Any, NamedTuple

@@ -42,7 +42,8 @@ class InTime(Stepper):
             self.limit = min(self.limit, max_wakes + 15 * math.isqrt(max_wakes) + 300)
         self._last_event = problem.timeline.last if problem.timeline else 0.0
         self._gauge: Gauge = self.frame.gauge
-        self._tally, self._snapshot = np.zeros(3, np.int64), None
+        self._tally = np.zeros(3, np.int64)
+        self._snapshot: Snapshot | None = None
         # A handshake waits until both its nodes are free, and the slowest clock sets the pace of its node.
         slowest = 1 if setting.rates is None else setting.rates.mean() / setting.rates.min()
         waits = slowest * (1 + pace.in_flight) ** 2 + pace.longest * self._rate / max(
@@ -89,7 +90,7 @@ class InTime(Stepper):
                 coming = np.sort(np.concatenate(self.engine.ask("coming_wakes", stop)))
                 stop = float(coming[left - 1]) if len(coming) >= left else stop
             self.engine.advance(stop)
-            self._tally = sum(self.engine.ask("tally"))
+            self._tally = np.sum(self.engine.ask("tally"), axis=0)
             if stop == until or self._tally[w.WAKES] >= self._max_wakes:
                 return
 
@@ -130,7 +131,7 @@ class InTime(Stepper):
             and self.problem.setting.pace.longest
             and isinstance(self.problem.rules.behaviour.bound, Rule)
         ):
-            return f"{self._stalls.advice(status)} Delays can also make a protocol diverge that is stable without them."
+            return f"{self._stalls.advice(status)} Delays can also make a stable protocol diverge."
         if status != "max_steps":
             return self._stalls.advice(status)
         if self.time < self._last_event:

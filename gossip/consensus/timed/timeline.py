@@ -1,4 +1,4 @@
-"""Events played against the network beforehand: checked, and turned into messages to the nodes they concern."""
+"""Events played against the network beforehand: checked, and turned into messages to their nodes."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
@@ -122,11 +122,13 @@ class Timeline:
         names, sizes = np.unique(part[self.present], return_counts=True)
         if len(names) == 1:
             return None
-        smallest = listed((repr(labels[node]) for node in np.flatnonzero(part == names[sizes.argmin()])), 3)
+        smallest = listed(
+            (repr(labels[node]) for node in np.flatnonzero(part == names[sizes.argmin()]).tolist()), 3
+        )
         return f"parts of {listed(sorted(sizes.tolist(), reverse=True))} nodes (the smallest has {smallest})"
 
     def messages(self, frame: Frame, fresh_row: Callable[[int, Floats], Floats], length: int) -> Floats:
-        """All of them in order, with their receivers by index. `fresh_row` takes a node and all the values."""
+        """In order, with their receivers by index. `fresh_row` takes a node and all the values."""
         self._rewind()
         headers: list[tuple[float, int, int, int]] = []
         carried: dict[int, Floats] = {}

@@ -1,4 +1,4 @@
-"""The scheduler with lookahead. Nothing that is sent in a window shorter than the least delay arrives within it.
+"""The scheduler with lookahead. Nothing sent in a window shorter than the least delay arrives within it.
 
 So all the events of a window are known at its start. They are taken tile by tile, sorted by time within the
 tile, and blocks of nodes need to trade their mail only between windows.

@@ -43,7 +43,7 @@ def read_contacts(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Network:
-    """Read who met whom and when. Given to `average`, the trace is replayed with an exchange for each contact.
+    """Read who met whom and when. `average` replays the trace, with an exchange for each contact.
 
     The columns may come in any order and the rows need not be sorted. Numbers stay as they are, and dates
     become the seconds since the first contact. The result is a Network of all the pairs that ever met.
@@ -71,7 +71,8 @@ def read_contacts(
         if clock in pair:
             raise fault(sheet.path, f"{sheet.title(clock)} cannot hold both the times and nodes")
         notice(
-            f"{sheet.path}: took {sheet.title(clock)} as the times, and {' and '.join(map(sheet.title, pair))} as the nodes"
+            f"{sheet.path}: took {sheet.title(clock)} as the times, "
+            f"and {' and '.join(map(sheet.title, pair))} as the nodes"
         )
         return _contacts(sheet, clock, pair, repeat)
 

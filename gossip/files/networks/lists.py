@@ -58,7 +58,7 @@ def read_dimacs(source: Source, wanted: Wanted) -> Edges:
             path,
             f"its nodes are numbered 1 to {n:,}, and its edges span {ends.min() + 1} to {ends.max() + 1}",
         )
-    edges = Edges(ends, np.arange(1, n + 1), dict.fromkeys(wanted.names, table[:, 2]))
+    edges = Edges(ends, np.arange(1, n + 1), dict.fromkeys(wanted.names, table[:, -1]))
     return edges.as_arcs(wanted) if arcs else edges.two_way(wanted)
 
 

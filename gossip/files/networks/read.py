@@ -121,7 +121,8 @@ def read_graph(
         radius = checked(radius, "radius", Interval(0, brackets="()"))
         if directed or any(each is not None for each in (weight, delay, format, ends)):
             raise InputError(
-                "a radius makes the edges from positions, so it takes no weight, format or ends, and no delay or direction"
+                "a radius makes the edges from positions, so it takes no weight, format or ends, "
+                "and no delay or direction"
             )
     elif label is not None:
         raise InputError("label names a column of positions, so it needs a radius")

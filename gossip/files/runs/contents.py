@@ -109,11 +109,7 @@ def _write_rows(path: Path, table: Table) -> None:
 def _write_traces(path: Path, outcomes: list[Outcome]) -> None:
     traces = list(map(traces_of, outcomes))
     names, rows = (
-        [
-            name
-            for name in (*Trace._fields, *COUNTERS)
-            if all(name in each for each in traces or [Trace._fields])
-        ],
+        [*Trace._fields, *(name for name in COUNTERS if traces and all(name in each for each in traces))],
         [],
     )
     for place, (outcome, trace) in enumerate(zip(outcomes, traces, strict=True)):

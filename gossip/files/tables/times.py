@@ -9,7 +9,10 @@ from gossip.files.tables.column import Column
 from gossip.files.tables.sheet import Sheet
 
 CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?( ?(Z|UTC|[+-]\d\d(:?\d\d)?))?"
-DAY = r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?|\d\d?[- ][A-Z][a-z]{2,8}[- ]\d{4}|[A-Z][a-z]{2,8} \d\d?, \d{4})"
+DAY = (
+    r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?"
+    r"|\d\d?[- ][A-Z][a-z]{2,8}[- ]\d{4}|[A-Z][a-z]{2,8} \d\d?, \d{4})"
+)
 _DATE = rf"{DAY}((T|,? ){CLOCK})?|{CLOCK}"
 _YEAR_LAST = r"(\d\d?)[-/.](\d\d?)[-/.]\d+"
 
