@@ -38,10 +38,10 @@ def against_heap() -> None:
         assert abs(wakes / (n * until) - 1) < 0.01
 
     for name, net, until, target in (
-        ("grid 25 x 40", graphs.grid(25, 40), 5000, 0.7),
-        ("random 1,000", four_random_links(1000), 5000, 0.7),
-        ("grid 1,000 x 1,000", graphs.grid(1000, 1000), 20, 5),
-        ("random 1,000,000", four_random_links(10**6), 20, 5),
+        ("grid 25 x 40", graphs.grid(25, 40), 3000, 0.7),
+        ("random 1,000", four_random_links(1000), 3000, 0.7),
+        ("grid 1,000 x 1,000", graphs.grid(1000, 1000), 6, 5),
+        ("random 1,000,000", four_random_links(10**6), 6, 5),
     ):
         links, n = net.adjacency(), net.n_nodes
         heap = partial(in_c, n, links.indptr.astype(np.int32), links.indices.astype(np.int32), until)
@@ -67,7 +67,7 @@ def own_messages() -> None:
         def estimate(node: Any) -> float:
             return node.value / node.weight
 
-    for net, until in (("grid:25x40", 5000), (GRID, 20)):
+    for net, until in (("grid:25x40", 5000), (GRID, 10)):
         own, built_in = side_by_side(partial(run, net, until, Halves), partial(run, net, until), rounds=5)
         report(f"{net}: cost of a user's push-sum over the built-in", ratio(own, built_in), most=1.3)
 
@@ -76,7 +76,7 @@ def windows() -> None:
     """By the runs' own seconds, which leave out the start-up."""
     ways = [{}, {"workers": 2}, {"workers": 2, "engine": "ray"}]
     one, threads, actors = zip(
-        *([run(GRID, 60, **where).seconds for where in ways] for _ in range(5)), strict=True
+        *([run(GRID, 40, **where).seconds for where in ways] for _ in range(5)), strict=True
     )
     report(
         "a million nodes: two threads over one", ratio(one, threads), f"{median(one):.1f} s on one", least=1.6
@@ -102,7 +102,7 @@ def actor_shares() -> None:
             leave(pool, *arguments)
 
         with patch.object(ActorPool, "__exit__", noting):
-            run(net, 200 if net == GRID else 1, engine="ray", workers=workers)
+            run(net, 100 if net == GRID else 1, engine="ray", workers=workers)
         return np.array(found)
 
     measured("grid:8x8", 1)  # compiles

@@ -16,7 +16,7 @@ from gossip.consensus.timed.room import enlarged
 from gossip.core.jit import copy_words, inline, kernel, row_of
 
 TILE_BITS = 11  # the rows, slots and events of a tile's nodes fit in the second-level cache
-CHUNK = 32
+CHUNK = 64
 
 
 class Calendar(NamedTuple):

@@ -21,7 +21,7 @@ from gossip.consensus.timed.calendar import CHUNK, TILE_BITS, Calendar
 from gossip.consensus.timed.queue import is_before
 from gossip.consensus.timed.timing import Pace
 from gossip.consensus.timed.world import Model, Nodes, World
-from gossip.core.jit import inline, kernel, row_of
+from gossip.core.jit import inline, kernel, prefetch, row_of
 
 _TILE = 2**TILE_BITS
 _MOST_LISTS = 2**14
@@ -63,7 +63,9 @@ def _find_messages(calendar: Calendar, agenda: Agenda, end: int, window: int, un
     times, found = row_of(agenda.found_times, 0, 1), row_of(agenda.found, 0, 1)
     while end:
         chunk = (end - 1) // CHUNK
+        coming = calendar.earlier[chunk] - end  # from a row to its like in the next chunk
         for row in range(chunk * CHUNK, end):
+            prefetch(row_of(calendar.rows, row + coming, length), 0)
             message = row_of(calendar.rows, row, length)
             if message[0] <= until and c.window_of(calendar, message[0]) <= window:
                 times[count], found[count], count = message[0], row, count + 1
@@ -162,6 +164,25 @@ def _list_events(
     return count
 
 
+@inline
+def _node_of(calendar: Calendar, tile: int, entry: int) -> int:
+    """Without a branch, which would be mispredicted half the time."""
+    receiver = w.receiver_of(row_of(calendar.rows, max(entry, 0), calendar.rows.shape[1])) - calendar.first
+    return receiver + (entry < 0) * (tile * _TILE + (~entry & _TILE - 1) - receiver)
+
+
+@inline
+def _look_ahead(world: World, far: int, near: int) -> None:
+    """Ask for the memory of two later events: the node of one, and the links of the other."""
+    nodes, links = world.nodes, world.links
+    prefetch(row_of(nodes.state, far, nodes.state.shape[1]), 0)
+    prefetch(row_of(nodes.indices, far, 1), 0)
+    prefetch(row_of(nodes.degrees, far, 1), 0)
+    prefetch(row_of(nodes.sent, far, 1), 0)
+    prefetch(row_of(links.starts, far, 1), 0)
+    prefetch(row_of(links.addresses, links.starts[np.uint64(near)], 1), 0)
+
+
 @cache
 def _kernel_for(handlers: Handlers, eventful: bool) -> Any:
     (wake, arrive), length = (
@@ -186,9 +207,10 @@ def _kernel_for(handlers: Handlers, eventful: bool) -> Any:
             if needed > len(agenda.times) or c.chunks_for(calendar, needed) > calendar.free[0]:
                 return turn, needed
             end = c.detach(calendar, place)
-            for event in range(
-                _list_events(world.nodes, world.model, calendar, agenda, tile, end, window, span)
-            ):
+            events = _list_events(world.nodes, world.model, calendar, agenda, tile, end, window, span)
+            for event in range(events):
+                if tiles > 4 and event + 16 < events:
+                    _look_ahead(world, _node_of(calendar, tile, agenda.entries[np.uint64(event + 16)]), _node_of(calendar, tile, agenda.entries[np.uint64(event + 8)]))
                 entry = agenda.entries[np.uint64(event)]
                 if entry < 0:
                     wake(
