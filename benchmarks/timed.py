@@ -107,10 +107,30 @@ def actor_shares() -> None:
 
     measured("grid:8x8", 1)  # compiles
     idle = np.median(measured("grid:8x8", 4), axis=0)
-    (alone,), busiest = measured(GRID, 1) - idle, (measured(GRID, 4) - idle).max(axis=0)
+    rounds = [[measured(GRID, workers).max(axis=0) - idle for workers in (1, 4)] for _ in range(3)]
+    alone, busiest = np.median(rounds, axis=0)
     for k, (what, unit) in enumerate((("CPU time", "s"), ("working memory", "MB"))):
         detail = f"{busiest[k]:.1f} of {alone[k]:.1f} {unit}, beyond {idle[k]:.1f}"
         report(f"the busiest of four actors: % of one's {what}", 100 * busiest[k] / alone[k], detail, most=35)
 
 
-PARTS = [against_heap, own_messages, windows, actor_shares]
+def window_model() -> None:
+    """The terms of the cost model in docs/cluster.md."""
+    two = dict(engine="ray", workers=2)
+    report(
+        "a window of two actors with next to no work, ms", 1e3 * run("cycle:4", 1000, **two).seconds / 2000
+    )
+    net = four_random_links(10**6)
+    one, threads, actors = zip(
+        *([run(net, 30, **where) for where in ({}, {"workers": 2}, two)] for _ in range(3)), strict=True
+    )
+    seconds = [[each.seconds for each in runs] for runs in (one, threads, actors)]
+    cut = actors[0].cluster.cut_edges / net.n_edges
+    report("a million random nodes: ns for a wake and its message", 1e9 * median(seconds[0]) / one[0].steps)
+    report("two threads over one", ratio(seconds[0], seconds[1]))
+    report("two actors over one core", ratio(seconds[0], seconds[2]), f"{cut:.0%} of the links cut")
+    extra = (2 * median(seconds[2]) - median(seconds[0])) / (cut * one[0].steps)
+    report("further ns for a message between actors", 1e9 * extra)
+
+
+PARTS = [against_heap, own_messages, windows, actor_shares, window_model]

@@ -25,3 +25,20 @@ def bold(a, b, link, most=1.9):
     flow = (1 + (most - 1) * link.random()) * (a.value - b.value) / 2
     a.value -= flow
     b.value += flow
+
+
+@gossip.message_passing(state={"weight": 1.0})
+class Halves:
+    """Push-sum: a node that wakes sends half of what it has."""
+
+    def wake(node, link):
+        node.value /= 2
+        node.weight /= 2
+        return node.value, node.weight
+
+    def receive(node, link, message):
+        node.value += message[0]
+        node.weight += message[1]
+
+    def estimate(node):
+        return node.value / node.weight

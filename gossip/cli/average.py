@@ -5,14 +5,16 @@ from collections import defaultdict
 from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
+from typing import Any
 
 import gossip
-from gossip.cli.inputs import heading, load_problem, short_name, varying_problem
+from gossip.cli.inputs import dialect_of, heading, load_problem, short_name, varying_problem
 from gossip.cli.outputs import write_plot
 from gossip.cli.running import Command, numbers
 from gossip.cli.terminal import INTERRUPTED
 from gossip.consensus.protocols import parse_protocol
 from gossip.consensus.replay import seeks_mean
+from gossip.consensus.timed.events import is_churn
 from gossip.core.errors import InputError
 from gossip.core.result import Result
 from gossip.core.sweep import checked_over, filled, placeholders
@@ -40,21 +42,31 @@ def average(arguments: SimpleNamespace, always_compare: bool) -> int:
     }
     world = [Path(options[name]).name for name in ("timing", "faults", "events") if options.get(name)]
     conditions = f" with {' and '.join(world)}" * bool(world)
+    if arguments.events and not (is_churn(arguments.events) or placeholders(arguments.events)):
+        from gossip.files.networks.events import read_events
+
+        options["events"] = read_events(arguments.events, dialect_of(arguments))
     if command.redraw or (command.over and placeholders(arguments.graph)):
         first = {name: values[0] for name, values in checked_over(command.over).items()}
         known = defaultdict(str, first)  # a misspelt name is for `compare` to report
         spec, values, rates = varying_problem(arguments, filled(arguments.graph, known), command.seed)
-        if not arguments.methods and (arguments.directed or names_one_way(arguments.graph)):
+        if not arguments.methods and (arguments.directed or _is_one_way(arguments.graph)):
             command.methods = _ONE_WAY_METHODS[: 1 + always_compare]
         table = command.run(gossip.average, spec, values, rates=rates, **options)
         return command.report(table, arguments.graph + conditions, {}, {})
-    network, values, rates = load_problem(arguments, command.seed)
-    if not arguments.methods and network.one_way_links():
+    problem: tuple[Any, Any, Any]
+    if lattice_named(arguments.graph) and not (
+        command.comparing or arguments.values or arguments.rates or arguments.label
+    ):
+        problem = varying_problem(
+            arguments, arguments.graph, command.seed
+        )  # actors can build their own blocks
+    else:
+        problem = load_problem(arguments, command.seed)
+    if not arguments.methods and _is_one_way(problem[0]):
         command.methods = _ONE_WAY_METHODS[: 1 + always_compare]
-    in_time = arguments.timing is not None or arguments.max_time is not None
-    formula = in_time and values is None and not command.comparing and lattice_named(arguments.graph)
-    # Given the spec, actors build their own blocks.
-    run = command.run(gossip.average, arguments.graph if formula else network, values, rates=rates, **options)
+    run = command.run(gossip.average, *problem[:2], rates=problem[2], **options)
+    network = run.inputs["net"]
     title = heading(arguments, network) + conditions
     status = command.report(
         run, title, {"nodes": network.n_nodes, "edges": network.n_edges}, gossip_fields(run)
@@ -64,6 +76,10 @@ def average(arguments: SimpleNamespace, always_compare: bool) -> int:
     return status
 
 
+def _is_one_way(net: Any) -> bool:
+    return names_one_way(net) if isinstance(net, str) else net.one_way_links() > 0
+
+
 def gossip_fields(run: Result | Table) -> dict[str, str]:
     if isinstance(run, Table) or run.job != "average":
         return {}
@@ -71,7 +87,7 @@ def gossip_fields(run: Result | Table) -> dict[str, str]:
         {} if run.time is None else {"time": f"{run.time:,.10g}" if run.time % 1 == 0 else f"{run.time:,.7g}"}
     )
     fields["messages"] = f"{run.messages:,}"
-    if run.handshakes is not None:
+    if run.handshakes is not None and run.steps:
         fields["handshakes"] = f"{run.handshakes:.1%} succeeded"
     if seeks_mean(run):
         return fields | {"mean": numbers(run.mean, ".12g"), "drift": numbers(run.drift, ".2g")}

@@ -15,11 +15,11 @@ from gossip.cluster.mail import PATIENCE, Mailbox
 from gossip.cluster.pool import RETRIES, ActorLost, ActorPool, actors_for, gather
 from gossip.cluster.session import ray
 from gossip.consensus.pairwise.layout import Floats
-from gossip.consensus.timed.block import Block, Rules, Share, part_of
-from gossip.consensus.timed.engine import Engine, LocalEngine
+from gossip.consensus.timed.block import Block, Rules, Share, joined, part_of
+from gossip.consensus.timed.engine import Engine, GaveUp, LocalEngine
 from gossip.consensus.timed.problem import Problem
 from gossip.core.engines import Workers
-from gossip.core.errors import ClusterError, notice
+from gossip.core.errors import notice
 from gossip.core.result import ClusterUse
 from gossip.core.stepper import Snapshot
 from graphs import Network
@@ -93,6 +93,7 @@ class RayEngine(Engine):
             actors_for(problem.setting.network.n_nodes, workers, address), 2 * problem.bytes_needed(), address
         )
         self._letters = self._losses = 0
+        self._startup = 0.0
         self._cut: int | None = None
 
     @contextmanager
@@ -108,7 +109,7 @@ class RayEngine(Engine):
         self._bounds, self._shares = self.problem.cut(size, owner)
         self._saved: list[Any] = [snapshot and part_of(snapshot, share().indices) for share in self._shares]
         self._saved_time = self.time = snapshot["time"] if snapshot else -1.0
-        self._loaded = False
+        self._loaded, self._resumed = False, snapshot
         self._reliably(lambda: None)
         self._startup, self._next_snapshot = perf_counter() - self._began, perf_counter() + _SNAPSHOT_SECONDS
 
@@ -142,11 +143,21 @@ class RayEngine(Engine):
             except ActorLost as loss:
                 self._losses, self._loaded = self._losses + 1, False
                 if self._losses > RETRIES:
-                    raise ClusterError(f"Actors were lost {self._losses} times in a row: {loss}") from loss
-                if self._losses > 1:  # a machine may have taken its snapshot with it
+                    raise GaveUp(
+                        f"Actors were lost {self._losses} times in a row: {loss}", self._last_good()
+                    ) from loss
+                if self._losses > 1 and self._last_good() is None:  # a machine took its part with it
                     self._saved, self._saved_time = [None] * len(self._saved), -1.0
                 notice(f"an actor was lost, so the run resumes from time {max(0, self._saved_time):g}")
                 self.pool.replace(range(len(self.pool.actors)))
+
+    def _last_good(self) -> Snapshot | None:
+        if not isinstance(self._saved[0], ray.ObjectRef):
+            return self._resumed if self._saved[0] else None
+        try:
+            return joined(gather(self._saved, PATIENCE)) | {"time": self._saved_time}
+        except (ActorLost, ray.exceptions.GetTimeoutError):
+            return None
 
     def _run(self, start: float, until: float) -> None:
         if until > start:

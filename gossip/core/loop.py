@@ -145,7 +145,8 @@ def run(stepper: Stepper, asked: Run, recorder: Recorder | None = None) -> Outco
         course.checks = [check for check in course.checks if check.steps < failure.steps]
         course.steps, course.seconds = failure.steps, course.checks[-1].seconds if course.checks else 0.0
         course.interrupt()
-        error = ClusterError(f"{failure} The last good state is that after {failure.steps:,} steps.")
+        steps = course.checks[-1].counters.get("steps", failure.steps)
+        error = ClusterError(f"{failure} The last good state is that after {steps:,} steps.")
         error.result = course.outcome(str(error))
         raise error from failure
     return course.outcome()

@@ -77,7 +77,7 @@ def set_ticks(axis: Axis, places: list[float], labels: list[str], pixels: float)
 
 def tick_costs(axis: Axis, low: float, high: float) -> None:
     """Over a short range, powers of ten alone would be too few."""
-    if high < 30 * low:
+    if high < 100 * low:
         axis.set_major_locator(
             LogLocator(subs=(1, 2, 5)) if high > 8 * low else MaxNLocator(5, steps=[1, 2, 5, 10])
         )

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
@@ -36,3 +37,23 @@ def test_a_network_is_coloured_by_value_and_its_labels_stay_text(ax):
 def test_an_unknown_kind_is_refused(ax):
     with pytest.raises(gossip.InputError, match="Did you mean 'seconds'"):
         gossip.plot(graphs.cycle(3), ax, kind="second")
+
+
+def test_runs_in_time_are_drawn_against_time():
+    def drawn(run, kind=None):
+        return gossip.plot(run, Figure().add_subplot(), kind=kind)
+
+    result = gossip.average("cycle:5", None, "flow", timing="delay=0.1", events=[(9, "leave", 2)], seed=0)
+    for kind, label, end in (
+        (None, "time", result.time),
+        ("messages", "messages", result.messages),
+        ("steps", "wakes", result.steps),
+    ):
+        ax = drawn(result, kind)
+        assert (ax.get_xlabel(), ax.lines[0].get_xdata()[-1]) == (label, end)
+    time, values = drawn(result, "values").lines[2].get_data()
+    assert (np.isnan(values) == (time >= 9)).all()
+    sweep = gossip.compare(
+        gossip.average, "cycle:{n}", methods=["flow"], over={"n": [5, 10]}, trials=2, seed=0
+    )
+    assert drawn(sweep).lines[0].get_ydata().tolist() == [row.time for row in sweep.rows]

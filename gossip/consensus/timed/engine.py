@@ -18,6 +18,14 @@ _LEAST_SHARE, _LEAST_WAKES = 0.004, 1.0
 _WORTH_A_THREAD = 10_000  # wakes in a window
 
 
+class GaveUp(Exception):
+    """An engine cannot go on. It leaves its last snapshot of the whole network, or None for the start."""
+
+    def __init__(self, cause: str, snapshot: Snapshot | None) -> None:
+        super().__init__(cause)
+        self.snapshot = snapshot
+
+
 class Engine(ABC):
     """Attributes:
     time: All that happens up to and at this time has happened. It is below 0 before the start.

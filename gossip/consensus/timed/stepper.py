@@ -18,10 +18,10 @@ from gossip.consensus.stepwise.kernels import combined
 from gossip.consensus.stepwise.stalls import StallTest
 from gossip.consensus.timed import world as w
 from gossip.consensus.timed.block import joined
-from gossip.consensus.timed.engine import Engine
+from gossip.consensus.timed.engine import Engine, GaveUp, LocalEngine
 from gossip.core.checks import Reading, usual_stride
 from gossip.core.result import ClusterUse, Status
-from gossip.core.stepper import Snapshot, Stepper
+from gossip.core.stepper import Rollback, Snapshot, Stepper
 
 _FOREVER = 2**60
 _FEW_WAKES = 5000
@@ -42,7 +42,7 @@ class InTime(Stepper):
             self.limit = min(self.limit, max_wakes + 15 * math.isqrt(max_wakes) + 300)
         self._last_event = problem.timeline.last if problem.timeline else 0.0
         self._gauge: Gauge = self.frame.gauge
-        self._tally = np.zeros(3, np.int64)
+        self._tally, self._use = np.zeros(3, np.int64), engine.use
         self._snapshot: Snapshot | None = None
         # A handshake waits until both its nodes are free, and the slowest clock sets the pace of its node.
         slowest = 1 if setting.rates is None else setting.rates.mean() / setting.rates.min()
@@ -62,12 +62,21 @@ class InTime(Stepper):
 
     @contextmanager
     def engaged(self) -> Iterator[None]:
-        with self.engine.engaged():
-            self.engine.start(self._snapshot)
-            self._snapshot = None
-            self.go_to(self.time)
-            yield
+        try:
+            with self.engine.engaged():
+                self._start()
+                yield
+                self.ending = self.values(), self._own_state()
+        except GaveUp as failure:
+            self.engine, self._snapshot = LocalEngine(self.problem, None), failure.snapshot
+            self._start()
             self.ending = self.values(), self._own_state()
+            raise Rollback(round(self.time * self._rate), str(failure)) from failure
+
+    def _start(self) -> None:
+        self.engine.start(self._snapshot)
+        self._snapshot = None
+        self.go_to(self.time)
 
     @property
     def time(self) -> float:
@@ -136,7 +145,7 @@ class InTime(Stepper):
             return self._stalls.advice(status)
         if self.time < self._last_event:
             return f"Its last event is at time {self._last_event:g}, and it does not end before that."
-        return "Raise the limit, loosen the tolerance, or try another method, such as flow."
+        return "Raise the limit, loosen the tolerance, or try another method."
 
     def values(self, steps: int = 0) -> Floats:
         """The estimates now, in the caller's units. Those of absent nodes are NaN."""
@@ -190,4 +199,4 @@ class InTime(Stepper):
         self._stalls.restore(snapshot)
 
     def use(self) -> ClusterUse | None:
-        return self.engine.use()
+        return self._use()

@@ -210,7 +210,11 @@ def _kernel_for(handlers: Handlers, eventful: bool) -> Any:
             events = _list_events(world.nodes, world.model, calendar, agenda, tile, end, window, span)
             for event in range(events):
                 if tiles > 4 and event + 16 < events:
-                    _look_ahead(world, _node_of(calendar, tile, agenda.entries[np.uint64(event + 16)]), _node_of(calendar, tile, agenda.entries[np.uint64(event + 8)]))
+                    _look_ahead(
+                        world,
+                        _node_of(calendar, tile, agenda.entries[np.uint64(event + 16)]),
+                        _node_of(calendar, tile, agenda.entries[np.uint64(event + 8)]),
+                    )
                 entry = agenda.entries[np.uint64(event)]
                 if entry < 0:
                     wake(

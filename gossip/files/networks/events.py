@@ -1,13 +1,13 @@
 """Read events from a table. A row has a time, a kind and a node, and then any value or other end."""
 
+import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from gossip.consensus.timed.events import FORMS, Placed
 from gossip.core.errors import as_input_error, notice
 from gossip.files.faults import fault
 from gossip.files.networks.contacts import TIME_NAMES
-from gossip.files.networks.ends import END_WORDS
 from gossip.files.numbers import is_missing, is_number, lone_number, marks_shown
 from gossip.files.source import Dialect, Source, open_source
 from gossip.files.tables.delimited import Delimited
@@ -18,58 +18,44 @@ from gossip.files.tables.sheet import plain_name
 from graphs.network import counted
 
 _NODE_NAMES = ("node", "label", "nodeid", "source", "from", "node1", "i", "u")
-_WORDS = {*TIME_NAMES, *_NODE_NAMES, *END_WORDS, "kind", "event", "value"}
+_FURTHER_NAMES = re.compile(r"(new)?value\d*|other(node|end)?|target|to|node2|neighbou?r|j|v")
 
 
-def read_events(path: str | Path) -> list[Placed]:
-    """The rows differ in length, and a word such as `leave` shows in each where its parts are."""
+class _Columns(NamedTuple):
+    time: int
+    kind: int
+    node: int
+    further: list[int]
+
+
+def read_events(path: str | Path, dialect: Dialect | None = None) -> list[Placed]:
+    """The rows differ in length, and a word such as `leave` shows where their parts are."""
     with as_input_error(f"{path}: "):
-        source = open_source(path, Dialect())
+        source = open_source(path, dialect or Dialect())
         rows = _rows(source)
     first = next((place for place, row in enumerate(rows) if _kind_column(row) is not None), None)
     if first is None:
         raise fault(source.path, f"no row has one of the kinds of event: {', '.join(FORMS)}")
     kind, top = _kind_column(rows[first]) or 0, rows[first].cells
-    # What stands above the first event is a title or a header, unless it is an event that is misspelt.
-    while (
-        first
-        and len(rows[first - 1].cells) > max(kind, 2)
-        and is_number(rows[first - 1].cells[max(kind - 1, 0)])
-        and not is_number(rows[first - 1].cells[kind])
-    ):
+    while first and _is_misspelt(rows[first - 1].cells, kind):
         first -= 1
-    names = [plain_name(cell) for cell in rows[first - 1].cells] if first else []
     if first > 1:
         notice(f"{source.path}: skipped {counted(first, 'line')} above the events")
-    time = next((names.index(name) for name in TIME_NAMES if name in names), kind - 1 if kind else 1)
-    node = next((names.index(name) for name in _NODE_NAMES if name in names), None)
-    if node is None and kind > 1 and not names and not any(top[kind + 1 :]):
-        time, node = 0, 1  # the kind comes last
-    node = max(time, kind) + 1 if node is None else node
-    if marks_shown(cell for row in rows[first:] for cell in row.cells[time : time + 1]) == {".", ","}:
+    names, rows = list(map(plain_name, rows[first - 1].cells if first else [])), rows[first:]
+    width = max(3, len(names), *(len(row.cells) for row in rows))
+    columns = _columns(names, kind, top, width)
+    if marks_shown(cell for row in rows for cell in row.cells[columns.time :][:1]) == {".", ","}:
         raise fault(source.path, "its times have both decimal points and decimal commas")
-    events = []
-    for line, cells in rows[first:]:
-        cells = cells + [""] * max(time, kind, node)
-        rest = [
-            cell
-            for place, cell in enumerate(cells)
-            if place > min(time, kind, node) and place not in (time, kind, node) and cell
-        ]
-        is_link = cells[kind].lower() in ("down", "up")
-        rest = [cell for cell in rest if not is_missing(cell)] or rest[:1] * is_link
-        values = [_number(cell) for cell in rest]
-        tail = rest if is_link else [values] if len(values) > 1 else values
-        events.append(
-            Placed((_number(cells[time]), cells[kind], cells[node], *tail), f"{source.path}, line {line}")
-        )
-    return events
+    return [
+        Placed(_parts(cells + [""] * (width + 1), columns), f"{source.path}, line {line}")
+        for line, cells in rows
+    ]
 
 
 def _rows(source: Source) -> list[Row]:
     if source.format == "text":
         return list(Delimited(source).all_rows())
-    sheet = read_sheet(source, Expected("values", _WORDS))
+    sheet = read_sheet(source, Expected("values", (*TIME_NAMES, *_NODE_NAMES, "kind", "event")))
     return [
         Row(0, list(sheet.names)),
         *(Row(int(line), sheet.row(row)) for row, line in enumerate(sheet.lines)),
@@ -77,12 +63,36 @@ def _rows(source: Source) -> list[Row]:
 
 
 def _kind_column(row: Row) -> int | None:
-    """A header may have the word `value` too, and has no number."""
+    """A header may have the word `value` too, but has no number."""
     kinds = [place for place, cell in enumerate(row.cells) if cell.lower() in FORMS]
-    is_header = any(plain_name(cell) in TIME_NAMES for cell in row.cells) and not any(
-        map(is_number, row.cells)
+    return kinds[0] if kinds and any(map(is_number, row.cells)) else None
+
+
+def _is_misspelt(cells: list[str], kind: int) -> bool:
+    """Whether a row above the first event is one too, rather than a title or a header."""
+    return (
+        len(cells) > max(kind, 2) and is_number(cells[kind - 1 if kind else 1]) and not is_number(cells[kind])
     )
-    return kinds[0] if kinds and not is_header else None
+
+
+def _columns(names: list[str], kind: int, top: list[str], width: int) -> _Columns:
+    time = next((names.index(name) for name in TIME_NAMES if name in names), kind - 1 if kind else 1)
+    node = next((names.index(name) for name in _NODE_NAMES if name in names), max(time, kind) + 1)
+    if kind == 2 and not (any(top[3:]) or set(names) & set(_NODE_NAMES)):  # the kind comes last
+        time, node = (0, 1) if is_number(top[0]) else (1, 0)
+    others = [place for place in range(width) if place not in (time, kind, node)]
+    named = [place for place in others if place < len(names) and _FURTHER_NAMES.fullmatch(names[place])]
+    return _Columns(time, kind, node, named or [place for place in others if place > min(time, kind, node)])
+
+
+def _parts(cells: list[str], columns: _Columns) -> tuple[Any, ...]:
+    kind, written = cells[columns.kind], [cells[place] for place in columns.further if cells[place]]
+    further: list[Any] = [cell for cell in written if not is_missing(cell)]
+    if kind.lower() in ("down", "up"):
+        further = further or written[:1]  # a node may be called NA
+    else:
+        further = [list(map(_number, further))] if len(further) > 1 else list(map(_number, further))
+    return _number(cells[columns.time]), kind, cells[columns.node], *further
 
 
 def _number(cell: str) -> Any:

@@ -12,6 +12,7 @@ from gossip.files.tables.column import SAMPLE, Column
 from gossip.files.tables.expected import HEADER_OPTION, Expected, doubt
 from gossip.files.tables.rows import CELL_ERRORS, SPACES
 from gossip.files.tables.sheet import Sheet, plain_name
+from gossip.files.tables.times import mostly
 
 UNNAMED = re.compile(r"|#|Unnamed: \d+(\.\d+)?")
 INDEX_NAMES = re.compile(r"index|level\d|idx|row(id|names?|number)?|id|no|nr")
@@ -55,6 +56,7 @@ class FirstRow:
         for clue in (
             self._corner,
             self._known_label,
+            self._over_dates,
             self._usual_names,
             self._both_margins,
             self._top_margin,
@@ -101,6 +103,15 @@ class FirstRow:
             if labels and not column.holds(cell) and column.is_distinct:
                 return False
         return None
+
+    def _over_dates(self) -> bool | None:
+        """Above the dates of a contact trace stands one more, or their name."""
+        tops = [
+            cell
+            for cell, column in zip(self.top[:_ENDS], self.below, strict=False)
+            if self.edges and mostly(column)
+        ]
+        return not any(mostly(Column.of([cell])) for cell in tops) if tops and all(tops) else None
 
     def _usual_names(self) -> bool | None:
         """Names such as source and target, over numbers or over labels that they are not among."""
