@@ -41,6 +41,8 @@ _HOMES = {
     "Sketch": "linear.methods",
     "fit": "api.fit",
     "minimize": "api.minimize",
+    "learn": "api.learn",
+    "decentralized": "learning.algorithm",
     "read_data": "files.datasets.read",
     "SAGA": "sgd.methods",
     "Newton": "sgd.methods",
@@ -57,6 +59,7 @@ if TYPE_CHECKING:
     from gossip.api.average import average as average
     from gossip.api.compare import compare as compare
     from gossip.api.fit import fit as fit
+    from gossip.api.learn import learn as learn
     from gossip.api.minimize import minimize as minimize
     from gossip.api.rate import rate as rate
     from gossip.api.resume import resume as resume
@@ -82,6 +85,7 @@ if TYPE_CHECKING:
     from gossip.files.networks.read import read_graph as read_graph
     from gossip.files.runs.folder import load as load
     from gossip.files.runs.folder import save as save
+    from gossip.learning.algorithm import decentralized as decentralized
     from gossip.linear.methods import BlockKaczmarz as BlockKaczmarz
     from gossip.linear.methods import CoordinateDescent as CoordinateDescent
     from gossip.linear.methods import CoordinateLeastSquares as CoordinateLeastSquares

@@ -1,6 +1,7 @@
 """Fitting a linear model."""
 
 import os
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
@@ -96,18 +97,11 @@ def fit(
     seed, record = choose_seed(seed), checked_record(record)
     if loss not in LOSSES:
         raise InputError(unknown("loss", loss, LOSSES))
-    intercept = checked(intercept, "intercept", Flag())
-    standardize = checked(standardize, "standardize", Flag())
     with ExitStack() as stack:
         where = _Engine(engine == "local", checked_workers(engine, workers, address), address, stack)
         data = where.data(X, y, sample_weight, loss, method)
-        l2 = (0.0 if loss == "squared" else 1 / data.count) if l2 is None else checked(l2, "l2", Interval(0))
-        reference = aligned(reference, column_labels(X), "reference")
-        best = None if reference is None else as_vector(reference, "reference", data.size.columns, "columns")
-        asked: dict[str, Any] = dict(loss=loss, l2=l2, intercept=intercept, standardize=standardize)
-        asked |= dict(seed=seed, reference=best)
-        task = Task(**asked, classes=0 if data.classes is None else len(data.classes))
-        if task.classes > 2 and (best is not None or getattr(method, "target", None)):
+        task, asked = task_of(data, X, loss, l2, intercept, standardize, seed, reference)
+        if task.classes > 2 and (reference is not None or getattr(method, "target", None)):
             raise InputError("a reference or a target is for one model, and y has more than two classes")
         fits = where.fits(method, data, task)
         usual_tol = (1e-2 if loss == "hinge" else 1e-3) * (fits.guaranteed is None)
@@ -115,6 +109,24 @@ def fit(
         inputs = data.inputs | asked | dict(method=str(fits.method), tol=tol, max_steps=max_steps)
         run = Run(str(fits.method), seed, tol, max_steps, record, lambda _: _models(fits)[..., :-1])
         return run_job(fits, partial(_result, fits, data, inputs), run)
+
+
+def task_of(
+    data: Prepared, X: Any, loss: str, l2: Any, intercept: Any, standardize: Any, seed: int, reference: Any
+) -> tuple[Task, dict[str, Any]]:
+    """Checked, and also as the arguments that repeat it."""
+    l2 = (0.0 if loss == "squared" else 1 / data.count) if l2 is None else checked(l2, "l2", Interval(0))
+    reference = aligned(reference, column_labels(X), "reference")
+    best = None if reference is None else as_vector(reference, "reference", data.size.columns, "columns")
+    asked: dict[str, Any] = dict(loss=loss, l2=l2, intercept=checked(intercept, "intercept", Flag()))
+    asked |= dict(standardize=checked(standardize, "standardize", Flag()), seed=seed, reference=best)
+    return Task(**asked, classes=0 if data.classes is None else len(data.classes)), asked
+
+
+def paths_in(X: Any) -> Sequence[Any]:
+    """The files that X names, if it does."""
+    paths = X if isinstance(X, list | tuple) else [X]
+    return paths if all(isinstance(each, str | os.PathLike) for each in paths) else []
 
 
 def _models(fits: Lockstep[Any]) -> Floats:
@@ -151,8 +163,8 @@ class _Engine(NamedTuple):
     stack: ExitStack  # holds any actors
 
     def data(self, X: Any, y: Any, sample_weight: Any, loss: str, method: Method) -> Prepared:
-        paths, encoding = X if isinstance(X, list | tuple) else [X], None
-        if paths and all(isinstance(each, str | os.PathLike) for each in paths):
+        encoding = None
+        if paths := paths_in(X):
             from gossip.api.parts import files_at, remote_data  # the readers take a while to import
 
             files = files_at(paths, y, sample_weight)

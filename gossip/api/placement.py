@@ -9,6 +9,7 @@ from gossip.api.average import average
 from gossip.api.lanes import average_in_lanes, lane_groups
 from gossip.consensus.protocol import Protocol
 from gossip.core.engines import Workers
+from gossip.core.own import OwnMethod
 from gossip.core.processes import CAN_FORK, forked
 from gossip.core.result import Result
 from gossip.core.study import Study
@@ -20,8 +21,11 @@ _WORTH_PROCESSES = 100  # trials. Fewer take under a second if they are brief, a
 
 def is_plain(job: Callable[..., Result], study: Study) -> bool:
     """Whether the study is ours throughout, apart from protocols: it calls no function that we cannot see."""
-    ours = getattr(job, "__module__", "") in ("gossip.api.average", "gossip.api.solve", "gossip.api.fit")
-    return ours and all(isinstance(cell.method, str | Protocol) for cell in study.cells)
+    ours = getattr(job, "__module__", "") in (
+        f"gossip.api.{name}" for name in ("average", "solve", "fit", "learn")
+    )
+    plain = all(isinstance(cell.method, str | Protocol | OwnMethod) for cell in study.cells)
+    return ours and plain and not callable(study.inputs.get("X"))
 
 
 class Placement(NamedTuple):

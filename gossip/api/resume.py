@@ -7,6 +7,7 @@ from typing import Any
 from gossip.api.average import average
 from gossip.api.compare import compare
 from gossip.api.fit import fit
+from gossip.api.learn import learn
 from gossip.api.solve import solve
 from gossip.consensus.protocols import parse_protocol
 from gossip.core.engines import Workers
@@ -17,8 +18,9 @@ from gossip.files.faults import fault
 from gossip.files.runs.folder import load, plan_inputs
 from gossip.files.runs.progress import is_unfinished
 from gossip.files.runs.unfinished import Unfinished
+from gossip.learning.methods import parse_algorithm
 
-_JOBS: dict[str, Any] = {"average": average, "solve": solve, "fit": fit}
+_JOBS: dict[str, Any] = {"average": average, "solve": solve, "fit": fit, "learn": learn}
 
 
 def resume(
@@ -67,7 +69,7 @@ def _require_protocols(store: Unfinished, inputs: dict[str, Any]) -> None:
         name = spec.partition(":")[0]
         try:
             if "{" not in name:
-                parse_protocol(name)
+                (parse_algorithm if store.plan["job"] == "learn" else parse_protocol)(name)
         except InputError:
             raise fault(
                 store.shown, f"the run uses your protocol {name}; define it first, or give --load FILE.py"

@@ -55,10 +55,10 @@ def _root(
     ] = False,
     load: Annotated[
         list[Path] | None,
-        typer.Option(metavar="FILE.py", help="Run this file first, to make its protocols known by name."),
+        typer.Option(metavar="FILE.py", help="Run this file first, to make its methods known by name."),
     ] = None,
 ) -> None:
-    """Simulate randomized gossip on a network, solve linear systems, fit models by SGD, and compare methods.
+    """Simulate gossip on a network, solve linear systems, train models centrally or not, and compare methods.
 
     Try `gossip compare cycle:100`. Exit status: 0 done, 1 did not converge, 2 bad input, 130 interrupted.
     """
@@ -240,9 +240,63 @@ def _fit(
     raise typer.Exit(fit(arguments))
 
 
+@_command("learn")
+def _learn(
+    graph: o.Graph,
+    data: o.Data,
+    target: o.Target = None,
+    drop: o.Drop = None,
+    weight: o.RowWeight = None,
+    test: o.Test = None,
+    loss: o.Loss = None,
+    l2: o.L2 = None,
+    intercept: o.Intercept = True,
+    standardize: o.Standardize = None,
+    split: o.Split = "iid",
+    ends: o.Ends = None,
+    link_weight: o.LinkWeight = None,
+    directed: o.Directed = False,
+    radius: o.Radius = None,
+    largest_component: o.LargestComponent = False,
+    methods: o.Methods = None,
+    mixing: o.Mixing = None,
+    exchanges: o.Exchanges = None,
+    faults: o.Faults = None,
+    redraw: o.Redraw = False,
+    over: o.Over = None,
+    trials: o.Trials = None,
+    tol: o.Tol = None,
+    max_steps: o.MaxSteps = None,
+    seed: o.Seed = None,
+    engine: o.Engine = "local",
+    workers: o.Workers = None,
+    address: o.Address = None,
+    plot: o.Plot = None,
+    plot_kind: o.Kind = None,
+    record: o.Record = None,
+    out: o.Out = None,
+    save_data: o.SaveData = True,
+    json: o.Json = False,
+    format: o.Format = None,
+    header: o.Header = None,
+    index: o.Index = None,
+    comments: o.Comments = None,
+    delimiter: o.Delimiter = None,
+    decimal: o.Decimal = None,
+    encoding: o.Encoding = None,
+) -> None:
+    """Share DATA among the nodes of GRAPH, and let them train one model to within 0.1% of the optimum."""
+    arguments = SimpleNamespace(**locals())
+    from gossip.cli.learn import learn
+
+    raise typer.Exit(learn(arguments))
+
+
 @_command("predict")
 def _predict(
-    run: Annotated[Path, typer.Argument(metavar="RUN", help="A folder from `gossip fit --out`.")],
+    run: Annotated[
+        Path, typer.Argument(metavar="RUN", help="A folder from `gossip fit` or `gossip learn` with --out.")
+    ],
     data: Annotated[str, typer.Argument(metavar="DATA", help="The rows to predict.")],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write here instead of printing.")

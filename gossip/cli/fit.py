@@ -20,7 +20,7 @@ from gossip.core.engines import checked_workers
 from gossip.core.errors import InputError, notice
 from gossip.core.result import Result, labels_of
 from gossip.core.specs import parse_method
-from gossip.core.table import aligned
+from gossip.core.table import Table, aligned
 from gossip.files.datasets.encoding import Dataset, Roles
 from gossip.files.datasets.parts import Files
 from gossip.files.datasets.read import read_held_out
@@ -34,8 +34,6 @@ _MOST_SHOWN = 40
 
 def fit(arguments: SimpleNamespace) -> int:
     command = Command(arguments, partial(parse_method, family=METHODS), [usual_method(arguments.max_steps)])
-    if command.comparing and arguments.test:
-        raise InputError("--test scores a single model, not a comparison")
     roles = Roles(arguments.target, arguments.weight, tuple(arguments.drop or ()))
     files = Files.named(arguments.data, dialect_of(arguments), roles)
     workers = checked_workers(arguments.engine, arguments.workers, arguments.address)
@@ -43,7 +41,13 @@ def fit(arguments: SimpleNamespace) -> int:
         remote = None
         if arguments.engine == "ray" and not (command.comparing or isinstance(command.methods[0], Descent)):
             remote = stack.enter_context(remote_data(files, workers, arguments.address))
-        return _fit(command, files, remote or files.read())
+        data = remote or files.read()
+        options, test = model_options(command, files, data)
+        if isinstance(data, RemoteData):
+            run = command.run(gossip.fit, data, None, **options)
+        else:
+            run = command.run(gossip.fit, data.X, data.y, sample_weight=data.weights, **options)
+        return report_model(command, run, files, data, test)
 
 
 def _loss(asked: str | None, data: Dataset | RemoteData) -> str:
@@ -57,33 +61,42 @@ def _loss(asked: str | None, data: Dataset | RemoteData) -> str:
     return asked or "squared"
 
 
-def _fit(command: Command, files: Files, data: Dataset | RemoteData) -> int:
+def model_options(
+    command: Command, files: Files, data: Dataset | RemoteData
+) -> tuple[dict[str, Any], Dataset | None]:
+    """The job's arguments that say what the objective is, and any rows to test on."""
     arguments, encoding = command.arguments, data.encoding
     test = read_held_out(arguments.test, files.dialect, files.roles, encoding) if arguments.test else None
-    loss = _loss(arguments.loss, data)
     standardize = bool(encoding.columns) if arguments.standardize is None else arguments.standardize
-    options = dict(loss=loss, l2=arguments.l2, intercept=arguments.intercept, standardize=standardize)
-    if isinstance(data, RemoteData):
-        run, shape = command.run(gossip.fit, data, None, **options), data.size[:2]
-    else:
-        run, shape = (
-            command.run(gossip.fit, data.X, data.y, sample_weight=data.weights, **options),
-            data.X.shape,
-        )
+    loss = _loss(arguments.loss, data)
+    return dict(loss=loss, l2=arguments.l2, intercept=arguments.intercept, standardize=standardize), test
 
+
+def report_model(
+    command: Command,
+    run: Result | Table,
+    files: Files,
+    data: Dataset | RemoteData,
+    test: Dataset | None,
+    where: str = "",
+) -> int:
+    arguments, encoding = command.arguments, data.encoding
+    shape = data.size[:2] if isinstance(data, RemoteData) else data.X.shape
     name = Path(files.names[0]).name if len(files.names) == 1 else counted(len(files.names), "file")
-    heading = f"{name} ({counted(shape[0], 'row')}, {counted(shape[1], 'column')})"
+    heading = f"{name} ({counted(shape[0], 'row')}, {counted(shape[1], 'column')}){where}"
     facts: dict[str, Any] = {"shape": shape}
     if not isinstance(run, Result):
         return command.report(run, heading, facts, {})
     run = replace(run, features=tuple(encoding.features) if encoding.columns else None, encoding=encoding)
-    if run.history:
+    if run.history and run.models is None:
         run = replace(run, history=replace(run.history, labels=labels_of(run)))
     fields = {
-        "loss": f"{loss}, l2 {run.inputs['l2']:.3g}{', standardised' * standardize}",
+        "loss": "{loss}, l2 {l2:.3g}".format(**run.inputs) + ", standardised" * run.inputs["standardize"],
         "objective": f"{run.objective:.6g}",
         "passes": f"{run.passes:.1f}",
     }
+    if run.bytes is not None:
+        fields |= {"messages": f"{run.messages:,}", "bytes": f"{run.bytes:,}"}
     if run.guaranteed_steps is not None:
         fields["guarantee"] = f"the target is met in the mean after {run.guaranteed_steps:,} steps"
     if run.status == "diverged" or (command.failure and isinstance(data, RemoteData)):

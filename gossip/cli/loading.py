@@ -7,13 +7,18 @@ from pathlib import Path
 from gossip.consensus.decorator import OWN
 from gossip.consensus.pairwise.reports import at_line, where_raised
 from gossip.core.errors import InputError, notice
+from gossip.learning import algorithm
+
+
+def _defined() -> list[type]:
+    return [*OWN.values(), *algorithm.OWN.values()]
 
 
 def load_methods(path: Path) -> None:
-    """Run the file, which makes its protocols known by name. It may import the modules beside it."""
+    """Run the file, which makes its methods known by name. It may import the modules beside it."""
     if not path.is_file():
         raise InputError(f"{path}: --load takes a Python file, and there is none of this name")
-    before = dict(OWN)
+    before = _defined()
     sys.path.append(str(path.resolve().parent))
     try:
         runpy.run_path(str(path), run_name="loaded")
@@ -22,5 +27,5 @@ def load_methods(path: Path) -> None:
     except Exception as error:
         cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
         raise InputError(where_raised(error, [str(path)], cause)) from None
-    if before == OWN:
-        notice(f"{path} defines no method; use @gossip.pairwise or @gossip.message_passing")
+    if before == _defined():
+        notice(f"{path} defines no method; see @gossip.pairwise, message_passing and decentralized")

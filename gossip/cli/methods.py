@@ -13,6 +13,8 @@ from gossip.consensus.timed.events import Churn
 from gossip.consensus.timed.timing import Timing
 from gossip.core.errors import InputError, unknown
 from gossip.core.specs import Method, spelled
+from gossip.learning import algorithm
+from gossip.learning import methods as learning
 from gossip.linear import methods as linear
 from gossip.sgd import methods as sgd
 
@@ -20,7 +22,12 @@ _CONDITIONS: dict[str, type[Method]] = {"faults": Faults, "timing": Timing, "eve
 
 
 def _families() -> dict[str, Mapping[str, type[Method]]]:
-    return {"average": BUILT_IN | OWN, "solve": linear.METHODS, "fit": sgd.METHODS}
+    return {
+        "average": BUILT_IN | OWN,
+        "solve": linear.METHODS,
+        "fit": sgd.METHODS,
+        "learn": learning.BUILT_IN | algorithm.OWN,
+    }
 
 
 def catalogue() -> str:
@@ -38,19 +45,26 @@ def catalogue() -> str:
 
 def explanation(spec: str) -> str:
     """All of a method's parameters, and for a protocol its code."""
-    known = {name: (job, method) for job, family in _families().items() for name, method in family.items()}
+    known = {name for family in _families().values() for name in family}
     conditions = _CONDITIONS | {each.name: each for each in _CONDITIONS.values()}
-    if (name := spec.partition(":")[0].lower()) in conditions.keys() - known.keys():
+    if (name := spec.partition(":")[0].lower()) in conditions.keys() - known:
         return _entry(conditions[name], set())
     if name not in known:
         raise InputError(unknown("method", name, [*known, *conditions]))
-    job, method = known[name]
-    sections = [_entry(method, set()), f"Use it as: gossip {job} ... -m {name}"]
-    if issubclass(method, Protocol):
-        sections.append(f"Its code:\n\n{indent(method.definition.text().strip(), '  ')}")
-        if (in_time := method().definition_in_time(True)).text() != method.definition.text():
-            sections.append(f"In time:\n\n{indent(in_time.text().strip(), '  ')}")
+    sections = []
+    for job, method in ((job, family[name]) for job, family in _families().items() if name in family):
+        sections += [_entry(method, set()), f"Use it as: gossip {job} ... -m {name}"]
+        sections += [f"{title}:\n\n{indent(code.strip(), '  ')}" for title, code in _code(method).items()]
     return "\n\n".join(sections)
+
+
+def _code(method: type[Method]) -> dict[str, str]:
+    if issubclass(method, algorithm.Algorithm):
+        return {"Its code": method().source() or inspect.getsource(method.recurrence)}
+    if not issubclass(method, Protocol):
+        return {}
+    usual, in_time = method.definition.text(), method().definition_in_time(True).text()
+    return {"Its code": usual} | ({"In time": in_time} if in_time != usual else {})
 
 
 def _entry(method: type[Method], described: set[object]) -> str:

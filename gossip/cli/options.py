@@ -13,6 +13,7 @@ class PlotKind(StrEnum):
     passes = "passes"
     time = "time"
     messages = "messages"
+    bytes = "bytes"
     network = "network"
     values = "values"
     curves = "curves"
@@ -123,6 +124,27 @@ Standardize = Annotated[
     _option(_MODEL, FLAG, "Scale the columns. Default: for tables.", "--standardize/--no-standardize"),
 ]
 
+Split = Annotated[
+    str,
+    _option(
+        _MODEL,
+        "SPEC",
+        "Who gets which rows: iid (default), sequential, sorted, dirichlet:alpha=0.3 or column:NAME.",
+    ),
+]
+Mixing = Annotated[
+    str | None,
+    _option(
+        _RUN, "SPEC|FILE", "metropolis, directed, exponential, a matrix, or a pairwise protocol such as mprg."
+    ),
+]
+Exchanges = Annotated[
+    str | None, _option(_RUN, "N", "Those that such a protocol makes in a round. Default: one a node.")
+]
+LinkWeight = Annotated[
+    str | None, _option(_INPUT, "NAME", "Draw exchanges in proportion to this column of GRAPH.")
+]
+
 Methods = Annotated[
     list[str] | None,
     _option(
@@ -182,7 +204,8 @@ Kind = Annotated[
     _option(
         _OUTPUT,
         "KIND",
-        "steps, seconds, passes, time or messages; network; values; for a sweep lines, heatmap or curves.",
+        "steps, seconds, passes, time, messages or bytes; network; values; "
+        "for a sweep also lines, heatmap or curves.",
         "--plot-kind",
     ),
 ]

@@ -25,8 +25,10 @@ def predict(arguments: SimpleNamespace) -> None:
         if out.resolve() == Path(arguments.data).resolve():
             raise InputError(f"{out}: this is the input; choose another name")
     model = load_model(arguments.run)
-    if not isinstance(model, Result) or model.job != "fit":
-        raise InputError(f"{arguments.run}: this is not a single run of `gossip fit`, so it holds no model")
+    if not isinstance(model, Result) or "loss" not in model.inputs:
+        raise InputError(
+            f"{arguments.run}: this is not a single run of `gossip fit` or `learn`, so it holds no model"
+        )
     if model.message:
         say(f"warning: the saved run did not converge: {model.message}")
     encoding = model.encoding or Encoding.of_features(model.features, model.x.shape[-1])

@@ -20,6 +20,13 @@ from gossip.files.runs.records import record
 from graphs.network import counted
 
 _PASSED_ON = ("tol", "max_steps", "trials", "engine", "workers", "address", "record")
+# For a kind of plot: options that only the commands which count it have, and their names.
+_COUNTED_WITH = {
+    "passes": (["loss"], "`gossip fit` and `gossip learn`"),
+    "time": (["timing"], "gossip in time"),
+    "messages": (["faults"], "gossip in time and `gossip learn`"),
+    "bytes": (["mixing"], "`gossip learn`"),
+}
 
 
 class Report:
@@ -85,7 +92,7 @@ class Command(Report):
         self.methods: list[Any] = specs if self.over else [parse(spec) for spec in specs]
         several = len(specs) > 1 or arguments.trials is not None
         self.comparing = bool(plot or several or self.over or self.redraw)
-        if arguments.plot_kind == "network" and (self.comparing or not hasattr(arguments, "graph")):
+        if arguments.plot_kind == "network" and (self.comparing or not hasattr(arguments, "timing")):
             raise InputError("--plot-kind network shows a single run of gossip on a network")
         if self.comparing and (arguments.plot_kind == "values" or arguments.record):
             raise InputError("--record and --plot-kind values are for a single run, not a comparison")
@@ -93,12 +100,14 @@ class Command(Report):
             raise InputError(
                 "--record keeps the values for --out or --plot-kind values, so give one of those"
             )
-        if arguments.plot_kind == "values" and not hasattr(arguments, "graph"):  # gossip is replayed instead
+        if arguments.plot_kind == "values" and not hasattr(arguments, "timing"):  # gossip is replayed instead
             arguments.record = arguments.record or True
-        if arguments.plot_kind == "passes" and not hasattr(arguments, "loss"):
-            raise InputError("--plot-kind passes is for `gossip fit`")
-        if arguments.plot_kind in ("time", "messages") and not hasattr(arguments, "timing"):
-            raise InputError(f"--plot-kind {arguments.plot_kind} is for gossip in time")
+        if (needed := _COUNTED_WITH.get(arguments.plot_kind)) and vars(arguments).keys().isdisjoint(
+            needed[0]
+        ):
+            raise InputError(f"--plot-kind {arguments.plot_kind} is for {needed[1]}")
+        if self.comparing and getattr(arguments, "test", None):
+            raise InputError("--test scores a single model, not a comparison")
         if len(self.over) < {"lines": 1, "heatmap": 2}.get(arguments.plot_kind, 0):
             raise InputError("--plot-kind lines needs a name to sweep with --over, and heatmap needs two")
         if not (getattr(arguments, "save_data", True) or arguments.out):

@@ -19,7 +19,7 @@ _ACTOR_BYTES = 150e6  # an interpreter with Ray, NumPy and Numba
 _spare: list[list[Any]] = []  # while `keeping_actors` is in force, its one list of idle actors
 
 
-class ActorLost(Exception):
+class ActorLost(ConnectionError):
     """An actor died or cannot be reached. A call that failed this way may still have run."""
 
 

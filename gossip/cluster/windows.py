@@ -1,16 +1,15 @@
 """A run in time on actors. Each works only for its own nodes, and trades mail with its neighbours."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
-from queue import Empty
 from time import perf_counter
 from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
+from gossip.cluster.letters import Letters
 from gossip.cluster.mail import PATIENCE, Mailbox
 from gossip.cluster.pool import RETRIES, ActorLost, ActorPool, actors_for, gather
 from gossip.cluster.session import ray
@@ -31,7 +30,7 @@ _SNAPSHOT_SHARE = 0.02  # of the running time
 
 
 class WindowWorker:
-    """Inside an actor: a block, and its mail. A letter starts with the number of its round."""
+    """Inside an actor: a block, and its mail."""
 
     mailbox: Mailbox  # the host's
 
@@ -52,13 +51,13 @@ class WindowWorker:
             True,
             snapshot,
         )
-        self._round, self._letters = 0, defaultdict[int, list[bytes]](list)
+        self._place = place
 
     def peers(self) -> list[int]:
         return self.block.peers
 
     def meet(self, actors: list[Any]) -> None:
-        self._actors = dict(zip(self.block.peers, actors, strict=True))
+        self._letters = Letters(self.mailbox, self._place, dict(zip(self.block.peers, actors, strict=True)))
 
     def ask(self, name: str, *arguments: Any) -> Any:
         return getattr(self.block, name)(*deepcopy(arguments))
@@ -69,19 +68,11 @@ class WindowWorker:
         block.post(notices)
         for window in windows:
             block.run(start, until, range(window, window + 1))
-            self._round += 1
-            for peer, actor in self._actors.items():
-                self.mailbox.send(actor, self._round.to_bytes(8) + block.scheduler.mail_for(peer).tobytes())
-            while len(self._letters[self._round]) < len(self._actors):  # a neighbour may be one round ahead
-                try:
-                    letter = self.mailbox.queue.get(timeout=PATIENCE)
-                except Empty:
-                    raise ActorLost(f"a neighbour was silent for {PATIENCE} seconds") from None
-                self._letters[int.from_bytes(letter[:8])].append(letter[8:])
-            block.scheduler.post(
-                np.frombuffer(bytearray().join(self._letters.pop(self._round))).reshape(-1, notices.shape[1])
+            mail = self._letters.trade(
+                ((peer, block.scheduler.mail_for(peer).tobytes()) for peer in block.peers), block.peers
             )
-        return len(windows) * len(self._actors)
+            block.scheduler.post(np.frombuffer(bytearray().join(mail)).reshape(-1, notices.shape[1]))
+        return len(windows) * len(block.peers)
 
 
 class RayEngine(Engine):

@@ -3,33 +3,22 @@
 import inspect
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, make_dataclass, replace
+from dataclasses import dataclass, replace
 from functools import partial
-from numbers import Integral, Real
-from typing import Any, Self
+from typing import Any
 
 from gossip.consensus.messaging.definition import MessageDefinition
 from gossip.consensus.pairwise.definition import Definition, Function
 from gossip.consensus.protocol import Protocol
 from gossip.core.errors import InputError, notice, unknown
-from gossip.core.specs import Domain, Flag, Number, Text, option
+from gossip.core.own import OwnMethod, method_class
 
 _BUILT_IN_NAMES = ("prg", "mprg", "smprg", "accelerated", "metropolis", "flow", "broadcast", "faults")
 OWN: dict[str, type[Protocol]] = {}  # the latest of each name
 
 
 @dataclass(frozen=True, kw_only=True)
-class OwnProtocol(Protocol):
-    """Calling it gives the same protocol with other parameters."""
-
-    def __call__(self, *unnamed: Any, **settings: Any) -> Self:
-        if unnamed:
-            example = f"{self.name}({next(iter(self.settings), 'name')}=...)"
-            raise InputError(f"calling a protocol sets its parameters, which go by name, as in {example}")
-        for name in settings.keys() - self.settings.keys():
-            raise InputError(f"{self.name}: {unknown('parameter', name, self.settings)}")
-        return replace(self, **settings)
-
+class OwnProtocol(OwnMethod, Protocol):
     def frozen_definition(self) -> Definition:
         return self.definition.frozen()
 
@@ -173,30 +162,12 @@ def _registered(definition: Definition) -> Any:
 
 
 def _method_class(definition: Definition) -> type[Protocol]:
-    parameters = []
-    for name, default in definition.defaults.items():
-        if hasattr(OwnProtocol, name) or name in ("name", "definition"):
-            raise InputError(f"{definition.name}: a parameter cannot be called {name!r}")
-        parameters.append((name, Any, option(default, _domain(definition, name, default), "")))
     members = {
         "name": definition.name,
         "definition": definition,
         "__doc__": definition.exchange.__doc__ or " ",
     }
-    return make_dataclass(
-        definition.name, parameters, bases=(OwnProtocol,), namespace=members, frozen=True, kw_only=True
-    )
-
-
-def _domain(definition: Definition, name: str, default: Any) -> Domain:
-    if isinstance(default, bool | str):
-        return Text() if isinstance(default, str) else Flag()
-    if not isinstance(default, Real):
-        raise InputError(
-            f"{definition.name}: the default of {name} must be a number, True, False or a word, "
-            f"not {default!r}; an array can be a global variable"
-        )
-    return Number(whole=isinstance(default, Integral))
+    return method_class(OwnProtocol, definition.defaults, members)
 
 
 def _rebuilt(definition: Definition, settings: dict[str, Any]) -> Protocol:

@@ -24,7 +24,8 @@ class History:
 
     Attributes:
         steps: When each record was taken.
-        x: The records, one after another: times x nodes, or times x coefficients.
+        x: The records, one after another: times x nodes, times x coefficients, or in `learn` times x nodes x
+            coefficients.
         labels: The names of the nodes or of the coefficients, where they have any.
         time: In a run in time, the simulated time of each record.
     """
@@ -40,8 +41,8 @@ class History:
 
         labels = list(self.labels or range(self.x.shape[1]))
         columns = pd.Index(labels, tupleize_cols=False)
-        if self.x.ndim == 3:
-            columns = pd.MultiIndex.from_tuples(product(labels, range(self.x.shape[2])))
+        if self.x.ndim > 2:
+            columns = pd.MultiIndex.from_tuples(product(labels, *map(range, self.x.shape[2:])))
         index = pd.Index(self.steps, name="step") if self.time is None else pd.Index(self.time, name="time")
         return pd.DataFrame(self.x.reshape(len(self.x), -1), index, columns)
 

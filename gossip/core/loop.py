@@ -13,7 +13,7 @@ from gossip.core.checks import Check, Reading, expected_steps, verdict
 from gossip.core.errors import ClusterError, ConvergenceWarning
 from gossip.core.history import Recorder
 from gossip.core.progress import progress_line
-from gossip.core.result import Outcome, Result, Status, Trace, labels_of
+from gossip.core.result import Outcome, Result, Status, Trace, labels_of, node_labels
 from gossip.core.stepper import Rollback, Snapshot, Stepper
 from gossip.core.watch import current_watcher, stop_on_interrupt
 
@@ -170,7 +170,8 @@ def run_job(stepper: Stepper, result: Callable[[Outcome], Result], asked: Run) -
     def finished(outcome: Outcome) -> Result:
         made = result(outcome)
         if recorder:
-            history = recorder.history(made.steps, made.time, made.x, labels_of(made))
+            last = made.x if made.models is None else made.models
+            history = recorder.history(made.steps, made.time, last, node_labels(made) or labels_of(made))
             made = replace(made, history=history, inputs={**made.inputs, "record": asked.record})
         if asked.store:
             asked.store.publish(made)

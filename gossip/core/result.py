@@ -57,13 +57,14 @@ class Outcome:
         seed: The seed that repeats the run.
         message: Why the run ended above its tolerance and what to try, or "".
         trace: The error along the way.
-        messages: In `average`, those sent, lost or not: two for each exchange that took place.
-        objective: In `fit`, the objective at the answer; with several classes, its mean over them.
-        passes: In `fit`, the rows read over the rows in the data, set-up and checks included.
+        messages: In `average` and `learn`, those sent, lost or not. An exchange takes two.
+        objective: In `fit` and `learn`, the objective at `x`; with several classes, its mean over them.
+        passes: The rows read over the rows in the data: in `fit` with set-up and checks, in `learn` without.
         trace_passes: The same at each check of the trace.
         time: In a run in time or on a contact trace, the simulated time at the end.
         handshakes: The share of the wakes that led to an exchange, for a pairwise protocol in time.
         trace_time, trace_messages: Those two at each check of the trace.
+        bytes, trace_bytes: In `learn`, the size of all the messages, at the end and at each check.
         lanes: In a comparison, how many runs went side by side. `seconds` is then this one's share.
     """
 
@@ -84,13 +85,15 @@ class Outcome:
     handshakes: float | None = None
     trace_time: NDArray[np.float64] | None = field(default=None, repr=False)
     trace_messages: NDArray[np.int64] | None = field(default=None, repr=False)
+    bytes: int | None = None
+    trace_bytes: NDArray[np.int64] | None = field(default=None, repr=False)
 
     @property
     def converged(self) -> bool:
         return self.status == "converged"
 
 
-COUNTERS = ("passes", "time", "messages")  # what an Outcome may have a trace of
+COUNTERS = ("passes", "time", "messages", "bytes")  # what an Outcome may have a trace of
 
 
 def traces_of(outcome: Outcome) -> dict[str, NDArray[Any]]:
@@ -104,6 +107,7 @@ class Result(Outcome):
 
     Attributes:
         x: The solution: the nodes' final values in their order, or the coefficients.
+        models: In `learn`, each node's coefficients. `x` is their mean.
         mean, drift: In `average`, the true mean of the initial values, and that of `x` less it.
         intercept: In `fit`, 0 if none was asked for.
         classes, features: In `fit`, the labels in order, and the names of the columns if they have any.
@@ -114,11 +118,13 @@ class Result(Outcome):
         job: The name of the function that ran, such as `average`.
         inputs: Its arguments, checked and complete: `gossip.average(**result.inputs)` repeats the run.
         history: With `record`, `x` along the way.
-        state: The fields of your own protocol by name, each in the order of the nodes.
-        source: The text of your own protocol's functions.
+        state: By name, each in the order of the nodes: the fields of your own protocol, or in `learn` each
+            node's `intercept` and its number of `rows`.
+        source: The text of your own method's functions.
     """
 
     x: NDArray[Any] = field(repr=False)
+    models: NDArray[np.float64] | None = field(default=None, repr=False)
     mean: Any = None
     drift: Any = None
     intercept: Any = None
@@ -146,13 +152,15 @@ class Result(Outcome):
 
     def predict_proba(self, X: Any) -> NDArray[np.float64]:
         """For each row, the chance of each of `classes` under a logistic model."""
-        if self.job == "fit" and self.inputs["loss"] != "logistic":
+        if "loss" in self.inputs and self.inputs["loss"] != "logistic":
             raise InputError(f"only the logistic loss gives chances, and this fit's is {self.inputs['loss']}")
         return chances(self._margins(X))
 
     def _margins(self, X: Any) -> NDArray[np.float64]:
-        if self.job != "fit":
-            raise InputError(f"only a result of `fit` can predict, and this is one of `{self.job}`")
+        if "loss" not in self.inputs:
+            raise InputError(
+                f"only a result of `fit`, or of `learn` on data, can predict, and this is one of `{self.job}`"
+            )
         if self.status == "diverged":
             raise InputError("this run diverged, so it has no model to predict with")
         return margins(by_name(X, self.features, self.encoding), self.x, self.intercept)
@@ -168,6 +176,10 @@ class Result(Outcome):
 
 def labels_of(result: Result) -> Sequence[Hashable] | None:
     """What the rows of `x` stand for: nodes, features, or classes."""
-    if network := result.inputs.get("net"):
-        return network.labels
+    if result.job == "average":
+        return node_labels(result)
     return result.features if result.x.ndim == 1 else result.classes
+
+
+def node_labels(result: Result) -> Sequence[Hashable] | None:
+    return network.labels if (network := result.inputs.get("net")) else None

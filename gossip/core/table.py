@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from statistics import median
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gossip.core.errors import InputError
+from gossip.core.errors import InputError, unknown
 from gossip.core.exponents import exponents
 from gossip.core.result import Outcome, Result, traces_of
 from gossip.core.specs import spelled
@@ -29,9 +29,20 @@ _SCALARS = (
     "lanes",
     "time",
     "handshakes",
+    "bytes",
 )
 _SHARED = "* A share of the time of methods that ran side by side. --no-lanes (lanes=False) times each alone."
 Trials = dict[tuple[int, int], Outcome]  # by the numbers of the cell and of the trial
+
+
+def uncounted(cost: str) -> InputError:
+    counters = {
+        "passes": "only `fit` counts passes, and `learn`; a run saved in format 1 has none",
+        "time": "only a run in time has a simulated time",
+        "messages": "only `learn` and a run in time count their messages along the way",
+        "bytes": "only `learn` counts bytes",
+    }
+    return InputError(counters.get(cost) or unknown("cost", cost, ["steps", "seconds", *counters]))
 
 
 class Curve(NamedTuple):
@@ -58,7 +69,7 @@ class Row:
 
     Attributes:
         method: The method's spec.
-        steps, seconds, error, objective, messages, passes, time, handshakes: Medians over the trials.
+        steps, seconds, error, objective, messages, passes, time, handshakes, bytes: Medians over the trials.
         speedup: The first method's `steps` over this one's, or its `time` where there is one. None unless
             every trial of both converged.
             Steps of unlike size make it unfair, so a table of fits prints those in passes and seconds.
@@ -80,6 +91,7 @@ class Row:
     passes: float | None = None
     time: float | None = None
     handshakes: float | None = None
+    bytes: int | None = None
     spec: str | None = field(default=None, repr=False)
     settings: Mapping[str, Any] | None = None
     nodes: int | None = field(default=None, repr=False)
@@ -91,11 +103,13 @@ class Row:
         """Whether `seconds` is a share of the time of several methods."""
         return any(trial.lanes for trial in self.trials)
 
-    def curve(self, against: Literal["steps", "seconds", "passes", "time", "messages"] = "steps") -> Curve:
-        """The mean error and its range, for as long as every trial was running or had no error left."""
+    def curve(self, against: str = "steps") -> Curve:
+        """The mean error and its range, for as long as every trial was running or had no error left.
+
+        It goes against `steps`, `seconds`, `passes`, `time`, `messages` or `bytes`.
+        """
         if against not in traces_of(self.trials[0]):
-            cause = "only `fit` counts passes, and a run saved in format 1 has none"
-            raise InputError(cause if against == "passes" else f"only a run in time has a trace of {against}")
+            raise uncounted(against)
         clocks = [traces_of(trial)[against] for trial in self.trials]
         unfinished = [clock for clock, trial in zip(clocks, self.trials, strict=True) if trial.error != 0]
         checks = min(
@@ -210,9 +224,7 @@ class Table:
             speedups = {"speedup": row.speedup}
             if row.passes is not None:
                 cells["passes"] = f"{row.passes:,.1f}"
-            if costs := ("passes", "seconds") * (row.passes is not None) + ("time", "messages") * (
-                row.time is not None
-            ):
+            if costs := _costs(row):
                 speedups = {
                     f"speedup in {name}": row.speedup and getattr(first, name) / max(getattr(row, name), 1e-9)
                     for name in costs
@@ -221,10 +233,20 @@ class Table:
             cells["converged"] = f"{sum(trial.converged for trial in row.trials)}/{len(row.trials)}"
             cells["error"] = f"{row.error:.1e}"
             cells |= {} if row.messages is None else {"messages": f"{row.messages:,}"}
+            cells |= {} if row.bytes is None else {"bytes": f"{row.bytes:,}"}
             if any(each.handshakes is not None for each in self.rows):
                 cells["handshakes"] = "-" if row.handshakes is None else f"{row.handshakes:.0%}"
             records.append(cells | ({} if row.objective is None else {"objective": f"{row.objective:.6g}"}))
         return [list(each) for each in [*records[:1], *(each.values() for each in records)]]
+
+
+def _costs(row: Row) -> tuple[str, ...]:
+    """What a table ranks by, where steps differ in size."""
+    if row.bytes is not None:
+        return "messages", "bytes"
+    return (
+        ("passes", "seconds") if row.passes is not None else () if row.time is None else ("time", "messages")
+    )
 
 
 def _rounded(time: float) -> str:
@@ -268,6 +290,7 @@ def summarise(groups: Sequence[Sequence[Outcome]], labels: Sequence[Label] | Non
             passes=_median(trials, "passes"),
             time=None if trials[0].time is None else median(each.time or 0 for each in trials),
             handshakes=_median(trials, "handshakes"),
+            bytes=None if trials[0].bytes is None else round(median(each.bytes or 0 for each in trials)),
             trials=tuple(trials),
             **label._asdict(),
         )

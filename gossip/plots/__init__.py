@@ -31,8 +31,8 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axe
         result: What to draw.
         ax: Where to draw. By default a new pyplot figure that fits one column of a paper, unless your
             Matplotlib style sets a size. Where a sweep needs several panels, `ax` becomes the first.
-        kind: `"steps"`, `"seconds"`, `"passes"`, `"time"` or `"messages"` for the error against that, by
-            default the simulated time if there is one and else the steps. A table shows
+        kind: `"steps"`, `"seconds"`, `"passes"`, `"time"`, `"messages"` or `"bytes"` for the error against
+            that, by default the simulated time if there is one and else the steps. A table shows
             the mean over its trials, and their range as a band. `"network"` colours a result's nodes by their
             final values, on the scale of the initial ones. `"values"` draws a line for each node, or for
             each coefficient of a run that was recorded. A sweep shows what each cell took of that,

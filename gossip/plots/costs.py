@@ -8,8 +8,7 @@ from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullLocator
 
-from gossip.core.errors import InputError
-from gossip.core.table import Row, Table
+from gossip.core.table import Row, Table, uncounted
 from gossip.plots.curves import cost_name
 from gossip.plots.style import PaperFigure, literal
 
@@ -24,7 +23,7 @@ class Cost(NamedTuple):
     def of(cls, table: Table, field: str) -> "Cost":
         """Where no cell converged, as with a fixed number of steps, the cells differ in their error."""
         if getattr(table.rows[0], field) is None:
-            raise InputError(f"only {'`fit`' if field == 'passes' else 'gossip in time'} counts {field}")
+            raise uncounted(field)
         if field in ("steps", "time") and not any(row.converged == 1 for row in table.rows):
             return cls("error", "final error")
         name = cost_name(table, field)

@@ -1,4 +1,4 @@
-"""Error against steps, seconds, passes, simulated time or messages."""
+"""Error against steps, seconds, or what else a run counts."""
 
 import re
 from collections.abc import Sequence
@@ -19,11 +19,12 @@ from gossip.core.table import Row, Table, is_in_time, summarise
 from gossip.plots.legends import add_legend
 from gossip.plots.style import count_along_x, line_styles, literal, tidy
 
-COSTS = ("steps", "seconds", "passes", "time", "messages")
+COSTS = ("steps", "seconds", "passes", "time", "messages", "bytes")
 _DISTANCE = "relative squared error"
 _ERRORS = {
     "solve": "relative residual",
     "fit": "estimated relative gap",
+    "learn": "relative gap",
     "minimize": "relative squared gradient",
 }
 _CEILING = 1e2  # a diverged run leaves the picture instead of flattening the others
@@ -36,7 +37,7 @@ def against_what(run: Result | Table, kind: str | None) -> str:
 def cost_name(run: Result | Table, cost: str) -> str:
     """What an axis calls it."""
     if cost != "steps" or run.job != "average":
-        return cost
+        return "rounds" if (cost, run.job) == ("steps", "learn") else cost
     first = run.rows[0].trials[0] if isinstance(run, Table) and run.rows else run
     return "exchanges" if getattr(first, "trace_messages", None) is None else "wakes"
 
@@ -109,8 +110,13 @@ def draw_rows(
     ax.margins(x=0)
     shared = ", shared in lanes" * (against == "seconds" and any(row.in_lanes for row in rows))
     ax.set_xlabel(cost_name(run, against) + shared)
-    ax.set_ylabel(_ERRORS.get(run.job, _DISTANCE) if run.inputs.get("reference") is None else _DISTANCE)
-    if against in ("steps", "messages"):
+    job = (
+        "minimize"
+        if run.job == "learn" and "loss" not in run.inputs and not hasattr(run.inputs["X"], "shape")
+        else run.job
+    )
+    ax.set_ylabel(_ERRORS.get(job, _DISTANCE) if run.inputs.get("reference") is None else _DISTANCE)
+    if against in ("steps", "messages", "bytes"):
         count_along_x(ax)
     else:
         ax.locator_params(axis="x", nbins=4)

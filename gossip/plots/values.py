@@ -22,7 +22,8 @@ def draw_values(ax: Axes, result: Result) -> None:
     times = np.unique(np.linspace(0, len(history.steps) - 1, _MOST_TIMES).astype(int))
     steps, x = (history.steps if history.time is None else history.time)[times], history.x[times].real
     gossip = result.job == "average"
-    lines = x[:, :, 0] if x.ndim == 3 and gossip else x.reshape(len(x), -1)
+    by_node = x.ndim > 2 and "net" in result.inputs
+    lines = x.reshape(*x.shape[:2], -1)[:, :, 0] if by_node else x.reshape(len(x), -1)
     if (count := lines.shape[1]) > _MOST_LINES:
         notice(f"the picture shows {_MOST_LINES} of the {count:,} lines")
         lines = lines[
@@ -47,7 +48,9 @@ def draw_values(ax: Axes, result: Result) -> None:
             label="final " * bool(result.inputs.get("events")) + "mean",
         )
     ax.set_xlabel(cost_name(result, against_what(result, None)))
-    ax.set_ylabel(("value" + " (first column)" * (x.ndim == 3)) if gossip else "x")
+    ax.set_ylabel(
+        ("value" + " (first column)" * (x.ndim == 3)) if gossip else "first coefficient" if by_node else "x"
+    )
     if history.time is None:
         count_along_x(ax)
     ax.margins(x=0)

@@ -57,7 +57,10 @@ def _place(function: FunctionType, instruction: dis.Instruction) -> str:
 
 
 class Snapshot:
-    def __init__(self) -> None:
+    def __init__(
+        self, seeded: str = "Take the link as an argument, and call link.random() or link.normal()"
+    ) -> None:
+        self._seeded = seeded  # how to draw instead
         self.attributes: set[str] = set()
         self._copies: dict[FunctionType, FunctionType] = {}
         self._modules: dict[ModuleType, ModuleType] = {}
@@ -106,8 +109,7 @@ class Snapshot:
                 reached = closed.get(name) if each.opname == "LOAD_DEREF" else None
             if _draws_at_random(reached):
                 raise InputError(
-                    f"{_place(function, each)}: these draws would not follow the run's seed. Take the link "
-                    "as a third argument, and call link.random() or link.normal()"
+                    f"{_place(function, each)}: these draws would not follow the run's seed. {self._seeded}"
                 )
         return copy
 

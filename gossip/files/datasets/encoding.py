@@ -34,6 +34,7 @@ class Roles:
     target: str | None = None
     weight: str | None = None
     drop: Sequence[str] = ()
+    group: str | None = None  # it says which node has each row
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,7 @@ class Dataset:
     y: NDArray[Any]
     encoding: Encoding
     weights: NDArray[np.float64] | None = None
+    groups: NDArray[Any] | None = None
 
 
 class NewRows(NamedTuple):
@@ -56,7 +58,9 @@ def outlined(sheet: Sheet, roles: Roles) -> Encoding:
     weight = None if roles.weight is None else sheet.column(roles.weight)
     if weight == target:
         raise fault(sheet.path, f"{sheet.title(target)} cannot be both the target and the weights")
-    columns, texts = _feature_columns(sheet, {target, weight, *map(sheet.column, roles.drop)})
+    columns, texts = _feature_columns(
+        sheet, {target, weight, *map(sheet.column, [*roles.drop, *filter(None, [roles.group])])}
+    )
     return Encoding(
         columns={keys[column]: () if column in texts else None for column in columns},
         target=keys[target],

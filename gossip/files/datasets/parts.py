@@ -59,6 +59,7 @@ class Files:
             np.concatenate([each.y for each in found]),
             encoding,
             None if encoding.weight is None else np.concatenate([each.weights for each in found]),
+            np.concatenate([each.groups for each in found]) if self.roles.group else None,
         )
 
 

@@ -86,8 +86,8 @@ class Part:
             indexes = [keys[each] for each in content.index if content.name(each)]
             names = [keys[each] for each in content.content]
             return Outline(source.path, "a table", len(content), outlined(content, roles), names, indexes)
-        if roles.weight is not None or roles.drop:
-            raise fault(source.path, "--weight and --drop are for tables")
+        if roles.weight is not None or roles.drop or roles.group:
+            raise fault(source.path, "--weight and --drop are for tables, and so is a split by a column")
         self._libsvm = source.format not in ARRAYS
         kind = "LIBSVM" if self._libsvm else "a sparse array" if hasattr(content.X, "tocsr") else "an array"
         return Outline(source.path, kind, len(content.y), content.encoding)
@@ -103,7 +103,9 @@ class Part:
         content, self._content = self._content, None
         assert content is not None
         if isinstance(content, Sheet):
-            return encoded(content, encoding)
+            group = self.roles.group
+            groups = np.array(content.columns[content.column(group)].tolist()) if group else None
+            return replace(encoded(content, encoding), groups=groups)
         return Dataset(
             _cut(self.name, content.X, encoding) if self._libsvm else content.X, content.y, encoding
         )
@@ -114,7 +116,7 @@ def _content(source: Source, roles: Roles, names: Iterable[str] = ()) -> Sheet |
     if source.format in ARRAYS:
         return _from_arrays(source.path, read_arrays(source), roles.target, source.piece)
     if not is_libsvm(source.text):
-        named = [*TARGET_NAMES, roles.target, roles.weight, *roles.drop, *names]
+        named = [*TARGET_NAMES, roles.target, roles.weight, roles.group, *roles.drop, *names]
         return read_sheet(source, Expected("data", {plain_name(name) for name in named if name}))
     if roles.target is not None:
         raise fault(source.path, "a LIBSVM file starts each line with its target, so it takes no --target")

@@ -54,6 +54,20 @@ def read_labelled(path: str | Path, dialect: Dialect) -> Labelled:
     return _read(open_source(path, dialect), Expected("matrix", ("A",)))
 
 
+def read_square(path: str | Path, labels: list[str]) -> Any:
+    """A matrix with a row and a column for each label, in their order if the file has them."""
+    array, rows, columns = read_labelled(path, Dialect())
+    with as_input_error(f"{path}: "):
+        down, across = (
+            matching_order(own or other or labels, labels, "it")
+            for own, other in ((rows, columns), (columns, rows))
+        )
+    if array.shape != (len(labels),) * 2:
+        return array
+    array = array if down is None else array[down]
+    return array if across is None else array[:, across]
+
+
 def read_vector(path: str | Path, dialect: Dialect, name: str, length: int, labels: list[str] | None) -> Any:
     """One column or one row. If it is labelled like the matrix, it is put in the order of `labels`."""
     source = open_source(path, dialect)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gossip.core.encoding import Encoding
-from gossip.core.result import COUNTERS, ClusterUse, Outcome, Result, Trace, labels_of, traces_of
+from gossip.core.result import COUNTERS, ClusterUse, Outcome, Result, Trace, labels_of, node_labels, traces_of
 from gossip.core.table import Label, Table, is_in_time, summarise
 from gossip.files.faults import fault
 from gossip.files.runs.records import record, row_record
@@ -39,7 +39,12 @@ def _format(run: Result | Table) -> int:
     swept, timed = run.inputs.keys() & {"over", "redraw"}, is_in_time(run)
     return (
         2
-        if run.source or getattr(run, "history", None) or run.job == "fit" or swept or in_lanes or timed
+        if run.source
+        or getattr(run, "history", None)
+        or run.job in ("fit", "learn")
+        or swept
+        or in_lanes
+        or timed
         else 1
     )
 
@@ -48,7 +53,11 @@ def store_inputs(folder: Path, inputs: Mapping[str, Any]) -> dict[str, Any]:
     labels = getattr(inputs.get("net"), "labels", None)
     return {
         name: store(
-            folder, name, value, labels if name in ("values", "rates") else None, compact=name in DATA
+            folder,
+            name,
+            value,
+            labels if name in ("values", "rates") else None,
+            compact=name in (*DATA, "split"),
         )
         for name, value in inputs.items()
     }
@@ -67,12 +76,14 @@ def write_contents(run: Result | Table, folder: Path, stored: Mapping[str, Any] 
             "dual": store(folder, "dual", run.dual),
             "features": run.features,
         }
-        if run.job == "fit":
+        if run.models is not None:
+            index["models"] = store(folder, "models", run.models, node_labels(run))
+        if "loss" in run.inputs:
             store_coefficients(folder / "coefficients.csv", run)
             index["encoding"] = run.encoding and vars(run.encoding)
         if run.state is not None:
             index["state"] = {
-                name: store(folder, f"state_{place}_{name}", each, labels)
+                name: store(folder, f"state_{place}_{name}", each, node_labels(run))
                 for place, (name, each) in enumerate(run.state.items(), 1)
             }
         if run.history:
@@ -137,7 +148,7 @@ def read_contents(folder: Path, index: dict[str, Any]) -> Result | Table:
     inputs = {name: fetch(folder, value) for name, value in index["inputs"].items()}
     checks: dict[int, list[tuple[float, ...]]] = {}
     names, *rows = csv_rows(folder / "trace.csv", header=True)
-    kinds = [int if name in ("steps", "messages") else float for name in names[3:]]
+    kinds = [int if name in ("steps", "messages", "bytes") else float for name in names[3:]]
     for place, _, _, *numbers in rows:
         checks.setdefault(int(place), []).append(
             tuple(kind(each) for kind, each in zip(kinds, numbers, strict=True))
@@ -162,6 +173,7 @@ def read_contents(folder: Path, index: dict[str, Any]) -> Result | Table:
             source=source,
             state=state and {name: fetch(folder, each) for name, each in state.items()},
             x=fetch(folder, index["x"]),
+            models=fetch(folder, index.get("models")),
             dual=fetch(folder, index["dual"]),
             features=features,
             encoding=Encoding(**index["encoding"]) if index.get("encoding") else None,
@@ -169,7 +181,12 @@ def read_contents(folder: Path, index: dict[str, Any]) -> Result | Table:
         )
         if "history" not in index:
             return result
-        return replace(result, history=fetch_history(folder / _HISTORY, index["history"], labels_of(result)))
+        return replace(
+            result,
+            history=fetch_history(
+                folder / _HISTORY, index["history"], node_labels(result) or labels_of(result)
+            ),
+        )
     groups = []
     for entry in summary["rows"]:
         trials = tuple(Outcome(**restored(trial)) for trial in entry["trials"])

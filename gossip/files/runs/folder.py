@@ -36,7 +36,7 @@ def save(result: Result | Table, folder: str | Path, *, data: bool = True) -> No
     if not isinstance(result, Result | Table):
         raise InputError(f"save takes a result or a table, not {type(result).__name__}")
     if not data:
-        if result.job != "fit":
+        if "loss" not in result.inputs:
             raise InputError(f"only a fit can be saved without its data, and this is a run of {result.job}")
         result = replace(
             result, inputs={name: None if name in DATA else each for name, each in result.inputs.items()}

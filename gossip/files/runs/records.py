@@ -13,6 +13,7 @@ _KEPT_APART = (
     "trace",
     *(f"trace_{name}" for name in COUNTERS),
     "x",
+    "models",
     "dual",
     "features",
     "encoding",

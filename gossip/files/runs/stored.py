@@ -84,8 +84,8 @@ def store(
             file.flush()
             os.fsync(file.fileno())
         return {"type": "npy", "file": f"{stem}.npy", "shape": value.shape, "dtype": value.dtype.name}
-    table = value if value.ndim == 2 else value[:, None]
-    header = [f"{name}_{column + 1}" for column in range(table.shape[1])] if value.ndim == 2 else [name]
+    table = value if value.ndim == 2 else value.reshape(len(value), math.prod(value.shape[1:]))
+    header = [f"{name}_{column + 1}" for column in range(table.shape[1])] if value.ndim > 1 else [name]
     header = ["source", "target"] if name == "edges" else header
     block = 1 + 2**16 // max(1, table.shape[1])
     rows: Iterator[Any] = (
@@ -162,7 +162,7 @@ def store_history(path: Path, history: History) -> dict[str, Any]:
     """A row for each record, and a column for each node and column of its values."""
     x = history.x
     labels = [as_text(label) for label in history.labels or range(x.shape[1])]
-    names = labels if x.ndim == 2 else [f"{label} {k + 1}" for label in labels for k in range(x.shape[2])]
+    names = labels if x.ndim == 2 else [f"{label} {k + 1}" for label in labels for k in range(x[0, 0].size)]
     moments = {"step": history.steps} | ({} if history.time is None else {"time": history.time})
     rows = zip(*(each.tolist() for each in moments.values()), x, strict=True)
     write_csv(path, [*moments, *names], ([*moment, *record.ravel().tolist()] for *moment, record in rows))

@@ -1,0 +1,167 @@
+"""Decentralized learning."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gossip.api.shared_data import Asked, OwnGradient, SharedData
+from gossip.consensus.contacts import Contacts
+from gossip.consensus.problem import connected_network
+from gossip.consensus.stepwise.faults import Faults
+from gossip.core.engines import Workers, checked_workers
+from gossip.core.errors import InputError
+from gossip.core.history import checked_record
+from gossip.core.loop import Run, run_job
+from gossip.core.result import Outcome, Result
+from gossip.core.specs import Method
+from gossip.core.streams import choose_seed
+from gossip.core.threads import Threads
+from gossip.files.networks.specs import named_network
+from gossip.learning.algorithm import OwnAlgorithm
+from gossip.learning.block import Problem
+from gossip.learning.conditions import Conditions
+from gossip.learning.methods import Auto, parse_algorithm
+from gossip.learning.mixing import Mixing, is_named
+from gossip.learning.stepper import Learning
+from gossip.sgd.stepper import limits
+from graphs import Network
+from graphs.limits import require_memory
+
+MAX_ROUNDS = 10**6
+
+
+def learn(
+    net: Any,
+    X: Any,
+    y: Any,
+    method: str | Method = "auto",
+    *,
+    loss: str = "squared",
+    l2: float | None = None,
+    intercept: bool = True,
+    standardize: bool = False,
+    sample_weight: ArrayLike | None = None,
+    split: Any = "iid",
+    mixing: Any = None,
+    exchanges: int | None = None,
+    faults: str | None = None,
+    tol: float | None = None,
+    max_steps: int | None = None,
+    seed: int | None = None,
+    reference: ArrayLike | None = None,
+    record: int | bool | None = None,
+    engine: str = "local",
+    workers: Workers = None,
+    address: str | None = None,
+) -> Result:
+    """Share the rows among the nodes of a network, and let them find `fit`'s optimum by talking to neighbours.
+
+    A step is a round. The result's `models` has a row of coefficients for each node, and `x` is their mean.
+
+    Args:
+        net: A connected network, in any form that `average` takes.
+        X, y: As in `fit`. X may instead be a function `gradient(x, node)` for your own objectives, where `node`
+            counts from 0; y is then the model at the start.
+        method: A spec such as `"tracking:step=0.2"`, or an algorithm made with `gossip.decentralized`.
+        loss: `"squared"` or `"logistic"`.
+        l2, intercept, standardize, sample_weight: As in `fit`.
+        split: `"iid"`, `"sequential"`, `"sorted"` by y, `"dirichlet:alpha=0.3"`, `"column:NAME"`, or a node for
+            each row.
+        mixing: `"metropolis"`, `"directed"`, `"exponential"`, a matrix or its file, or a linear pairwise
+            protocol such as `"mprg:beta=0.4"`. By default the first, or the second where links are one-way.
+        exchanges: Those that such a protocol makes in a round. By default one for each node.
+        faults: What goes wrong, as in `average`.
+        tol: Stop when the nodes' objectives are on average within this share of the optimum, by default 0.001.
+            With 0, take exactly `max_steps` rounds.
+        max_steps: The most rounds, by default 10^6.
+        seed: Fixes the result. By default one is drawn and reported.
+        reference: Known coefficients x*, which make the error mean |x_i - x*|^2 / |x*|^2.
+        record: Keep `models` every so many rounds, as the result's `history`. True chooses the interval.
+        engine: `"local"`, or `"ray"` for actors that hold their own nodes' rows. The result is the same.
+        workers: Threads or actors, by default the cores; on Ray, `"each"` is one a node.
+        address: The Ray cluster to join, as in `average`.
+
+    Raises:
+        InputError: The input cannot be used. No work has been done.
+        ClusterError: Actors kept dying. Its `result` holds the last good state.
+
+    Warns:
+        ConvergenceWarning: The run ended above `tol`; `status` says how.
+
+    >>> import gossip
+    >>> result = gossip.learn("line:3", [[0], [1], [2]], [1, 3, 5], seed=0)
+    >>> result.models.round(3).tolist(), round(result.intercept, 3)
+    ([[2.0], [2.0], [2.0]], 1.0)
+    """
+    given, seed, record = parse_algorithm(method), choose_seed(seed), checked_record(record)
+    workers, trouble = checked_workers(engine, workers, address), Faults.parse(faults)
+    network, asked = _network(net, seed), Asked(loss, l2, intercept, standardize, sample_weight, split)
+    threads = Threads(workers if engine == "local" and isinstance(workers, int) else None)
+    data = (
+        OwnGradient(network, X, y, asked, reference)
+        if callable(X)
+        else SharedData(network, X, y, asked, reference, seed, threads)
+    )
+    tol, max_steps = limits(tol, data.tol, max_steps, MAX_ROUNDS)
+    usual = given.mixing or ("directed" if network.one_way_links() else "metropolis")
+    mixed = Mixing.of(
+        usual if mixing is None else _read_mixing(mixing, network), exchanges, network, trouble, seed
+    )
+    algorithm = given.chosen(mixed, data.width) if isinstance(given, Auto) else given
+    algorithm.check(mixed)
+    source = "\n\n".join(filter(None, [algorithm.source(), mixed.source])) or None
+    objectives, batch_smoothness = data.shared(algorithm)
+    require_memory(8 * 16 * network.n_nodes * len(objectives.start), "the nodes' models", InputError)
+    conditions = Conditions(objectives, mixed, algorithm.preconditioner, batch_smoothness)
+    problem = Problem(algorithm.resolve(conditions), objectives, mixed, conditions.preconditioner, seed)
+    if engine == "local":
+        stepper = Learning(problem, data.measure(conditions), data.rows)
+    else:
+        from gossip.cluster.rounds import RayLearning
+
+        stepper = RayLearning(problem, data.measure(conditions), data.rows, workers, address)
+    # The method stays as it was given, because the step that suits it depends on a trial's split.
+    inputs = (
+        {"net": network} | data.inputs | dict(method=given if isinstance(given, OwnAlgorithm) else str(given))
+    )
+    inputs |= dict(
+        mixing=None if mixing is None else mixed.given, exchanges=exchanges, faults=trouble and str(trouble)
+    )
+    inputs |= dict(tol=tol, max_steps=max_steps, seed=seed)
+
+    def models(steps: int = 0) -> Any:
+        with np.errstate(all="ignore"):  # a diverged run may hold infinities
+            return data.coefficients(stepper.report()[0])
+
+    def result(outcome: Outcome) -> Result:
+        with np.errstate(all="ignore"):
+            facts = (
+                vars(outcome)
+                | data.facts(stepper.report()[0])
+                | dict(models=models(), x=models().mean(axis=0))
+            )
+        return Result(**facts, source=source, cluster=stepper.use(), job="learn", inputs=inputs)
+
+    return run_job(stepper, result, Run(str(problem.algorithm), seed, tol, max_steps, record, models))
+
+
+def _network(net: Any, seed: int) -> Network:
+    network = connected_network(named_network(net, seed))
+    if network.delays is not None or isinstance(network, Contacts):
+        raise InputError(
+            "learn works in rounds, so its network can have no delays and cannot be a contact trace"
+        )
+    return network
+
+
+def _read_mixing(mixing: Any, network: Network) -> Any:
+    if isinstance(mixing, os.PathLike) or (
+        isinstance(mixing, str) and not is_named(mixing) and Path(mixing.partition("#")[0]).is_file()
+    ):
+        from gossip.files.datasets.systems import read_square  # the readers take a while to import
+
+        return read_square(os.fspath(mixing), list(map(str, network.labels)))
+    return mixing

@@ -1,0 +1,121 @@
+"""Decentralized learning on actors. Each holds its own nodes' rows, and sends only the models on its boundary."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from copy import deepcopy
+from time import perf_counter
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gossip.cluster.letters import Letters
+from gossip.cluster.mail import Mailbox
+from gossip.cluster.pool import RETRIES, ActorLost, ActorPool, actors_for
+from gossip.core.engines import Workers
+from gossip.core.errors import notice
+from gossip.core.result import ClusterUse
+from gossip.core.stepper import Rollback
+from gossip.core.threads import Threads
+from gossip.learning.block import Block, Problem, Tally
+from gossip.learning.links import Cut
+from gossip.learning.measures import Measure
+from gossip.learning.rows import Rows
+from gossip.learning.stepper import Learning
+from gossip.sgd.losses import Floats
+from graphs.partition import cut_edges, partition
+
+T = TypeVar("T")
+
+
+class RoundWorker:
+    mailbox: Mailbox  # the host's
+
+    def __init__(self, place: int, algorithm: Any, objectives: Any, mixer: Any, *rest: Any) -> None:
+        """Arrays arrive read-only, and Numba would compile again for that. The data is always read-only."""
+        if isinstance(objectives, Rows):
+            objectives = deepcopy(objectives, {id(objectives.X): objectives.X})
+            objectives.threads = Threads(1)
+        self._place, mixer = place, deepcopy(mixer)
+        mixer.trade = self._trade
+        self.block = Block(algorithm, objectives, mixer, *deepcopy(rest))
+        self.block.summaries(objectives.start)  # loads the compiler outside the timed run
+
+    def meet(self, actors: list[Any]) -> None:
+        self._letters = Letters(self.mailbox, self._place, dict(enumerate(actors)))
+
+    def _trade(self, outgoing: Mapping[int, Floats], sources: list[int]) -> list[Floats]:
+        letters = ((peer, len(rows).to_bytes(8) + rows.tobytes()) for peer, rows in outgoing.items())
+        return [
+            np.frombuffer(each[8:]).reshape(int.from_bytes(each[:8]), -1)
+            for each in self._letters.trade(letters, sources)
+        ]
+
+    def advance(self, count: int) -> tuple[Floats, Tally, int]:
+        self.block.advance(count)
+        return *self.block.report(), self._letters.sent
+
+    def summaries(self, model: Floats) -> Floats:
+        return self.block.summaries(model)
+
+
+class RayLearning(Learning):
+    """A generator cannot be copied, so after a loss the actors repeat the run from its start."""
+
+    def __init__(
+        self, problem: Problem, measure: Measure, rows: int, workers: Workers, address: str | None
+    ) -> None:
+        super().__init__(problem, measure, rows)
+        network, data, self._began = problem.mixing.network, problem.objectives, perf_counter()
+        size = actors_for(network.n_nodes, workers, address)
+        self.pool = ActorPool(size, 16 * data.X.size if isinstance(data, Rows) else 0, address)
+        self._owner = partition(network, size).astype(np.int64)
+        self._rows_of_nodes = self._owner.argsort(kind="stable").argsort()
+        self._done = self._losses = self._letters = 0
+        self._startup, self._loaded, self._gave_up = 0.0, False, False
+
+    @contextmanager
+    def engaged(self) -> Iterator[None]:
+        with self.pool:
+            self._reliably(lambda: None)
+            self._startup = perf_counter() - self._began
+            yield
+
+    def _reliably(self, action: Callable[[], T]) -> T:
+        pool = self.pool
+        while True:
+            try:
+                if not self._loaded:
+                    pool.load(
+                        {
+                            place: (RoundWorker, place, *self.problem.share(Cut(self._owner, place)))
+                            for place in range(len(pool.actors))
+                        }
+                    )
+                    pool.call("meet", pool.actors)
+                    pool.call("advance", self._done)
+                    self._loaded = True
+                return action()
+            except ActorLost as loss:
+                self._losses, self._loaded = self._losses + 1, False
+                if self._losses > RETRIES:
+                    self._gave_up = True
+                    raise Rollback(
+                        self._done, f"Actors were lost {self._losses} times in a row: {loss}"
+                    ) from loss
+                notice(f"an actor was lost, so the actors repeat the first {self._done:,} rounds")
+                pool.replace(range(len(pool.actors)))
+
+    def advance(self, first: int, count: int) -> None:
+        models, tallies, letters = zip(*self._reliably(lambda: self.pool.call("advance", count)), strict=True)
+        self._latest = np.vstack(models)[self._rows_of_nodes], Tally(*map(sum, zip(*tallies, strict=True)))
+        self._done, self._losses, self._letters = first + count, 0, sum(letters)
+
+    def _summaries(self, model: Floats) -> Floats:
+        if self._gave_up:
+            return super()._summaries(model)
+        return np.concatenate(self._reliably(lambda: self.pool.call("summaries", model)))[self._rows_of_nodes]
+
+    def use(self) -> ClusterUse:
+        return self.pool.use(
+            self._letters, self._startup, cut_edges(self.problem.mixing.network, self._owner.astype(np.int32))
+        )

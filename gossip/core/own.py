@@ -1,0 +1,43 @@
+"""Methods that are made from a user's function, whose defaults are their parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, make_dataclass, replace
+from numbers import Integral, Real
+from typing import Any, Self
+
+from gossip.core.errors import InputError, unknown
+from gossip.core.specs import Domain, Flag, Method, Number, Text, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnMethod(Method):
+    """Calling it gives the same method with other parameters."""
+
+    def __call__(self, *unnamed: Any, **settings: Any) -> Self:
+        known = [each.name for each in fields(self)]
+        if unnamed:
+            example = f"{self.name}({next(reversed(known), 'name')}=...)"
+            raise InputError(f"calling a method sets its parameters, which go by name, as in {example}")
+        for name in settings.keys() - known:
+            raise InputError(f"{self.name}: {unknown('parameter', name, known)}")
+        return replace(self, **settings)
+
+
+def method_class(base: type, defaults: Mapping[str, Any], members: dict[str, Any]) -> Any:
+    parameters, own = [], members["name"]
+    for name, default in defaults.items():
+        if hasattr(base, name) or name in members:
+            raise InputError(f"{own}: a parameter cannot be called {name!r}")
+        parameters.append((name, Any, option(default, _domain(own, name, default), "")))
+    return make_dataclass(own, parameters, bases=(base,), namespace=members, frozen=True, kw_only=True)
+
+
+def _domain(method: str, name: str, default: Any) -> Domain:
+    if isinstance(default, bool | str):
+        return Text() if isinstance(default, str) else Flag()
+    if not isinstance(default, Real):
+        raise InputError(
+            f"{method}: the default of {name} must be a number, True, False or a word, "
+            f"not {default!r}; an array can be a global variable"
+        )
+    return Number(whole=isinstance(default, Integral))

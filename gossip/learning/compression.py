@@ -1,0 +1,44 @@
+"""Contractions that make a row cheaper to send."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from gossip.core.errors import InputError, unknown
+from gossip.core.specs import Count, checked
+from gossip.learning.objectives import norms
+from gossip.sgd.losses import Floats
+
+KINDS = ("top-k", "random-k", "quantize")
+NUMBER, _INDEX = 8, 4  # bytes
+
+
+def compressed(
+    x: Floats, kind: str, k: int, bits: int, random: Callable[[int], Floats]
+) -> tuple[Floats, int]:
+    """What the receivers get, and the bytes of one message."""
+    if kind not in KINDS:
+        raise InputError(unknown("compression", kind, KINDS))
+    width, k = x.shape[1], min(checked(k, "k", Count(1)), x.shape[1])
+    if kind == "quantize":
+        levels, sizes = _levels(bits), np.maximum(norms(x), 1e-300)[:, None]
+        rounded = np.floor(levels * np.abs(x) / sizes + random(width))
+        return np.sign(x) * rounded * sizes * (kept_share(kind, k, bits, width) / levels), NUMBER + math.ceil(
+            width * bits / 8
+        )
+    places = np.argsort(-np.abs(x) if kind == "top-k" else random(width), kind="stable")[:, :k]
+    np.put_along_axis(out := np.zeros(x.shape), places, np.take_along_axis(x, places, 1), 1)
+    return out, k * (NUMBER + _INDEX * (kind == "top-k"))  # a receiver can draw the random places itself
+
+
+def _levels(bits: int) -> int:
+    """One bit is the sign."""
+    return 2 ** (min(checked(bits, "bits", Count(2)), 53) - 1) - 1
+
+
+def kept_share(kind: str, k: int, bits: int, width: int) -> float:
+    """The delta in E |Q(x) - x|^2 <= (1 - delta) |x|^2. Random rounding is scaled by it, to be a contraction."""
+    if kind != "quantize":
+        return min(1, k / width)
+    return 1 / (1 + min(width / _levels(bits) ** 2, math.sqrt(width) / _levels(bits)))

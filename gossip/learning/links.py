@@ -1,0 +1,77 @@
+"""The links of a block of nodes, and the rows that cross to other blocks.
+
+A link has a *slot* at each of its ends, whichever way it works. A node's slots are in the order of its neighbours.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gossip.consensus.timed.links import network_slots
+from gossip.learning.objectives import Indices
+from gossip.learning.rows import ranges
+from gossip.sgd.losses import Floats
+from graphs import Network
+
+Trade = Callable[[Mapping[int, Floats], list[int]], list[Floats]]
+"""Sends rows to other blocks, and returns those that the listed blocks send."""
+
+
+class Cut(NamedTuple):
+    """One block of a network: `owner` has each node's block."""
+
+    owner: Indices
+    block: int = 0
+
+    @property
+    def indices(self) -> Indices:
+        return np.flatnonzero(self.owner == self.block)
+
+
+class Links:
+    """Attributes:
+    starts: Where the slots of each node begin.
+    places, ends, others: For each slot, its node's place in the block, that node, and its neighbour.
+    sources: For each slot, the neighbour's row in what `with_halo` gives.
+    """
+
+    def __init__(self, network: Network, cut: Cut) -> None:
+        slots, self.indices = network_slots(network), cut.indices
+        own, self.starts = ranges(slots.starts, self.indices)
+        self.places = np.arange(len(self.indices)).repeat(np.diff(self.starts))
+        self.ends, self.others = self.indices[self.places], slots.neighbours[own].astype(np.int64)
+        blocks = cut.owner[self.others]
+        self.peers: list[int] = np.unique(blocks[blocks != cut.block]).tolist()
+        self._slots = {each: np.flatnonzero(blocks == each) for each in (cut.block, *self.peers)}
+        self._border = {peer: np.unique(self.places[self._slots[peer]]) for peer in self.peers}
+        held = np.concatenate(
+            [self.indices, *(np.unique(self.others[self._slots[peer]]) for peer in self.peers)]
+        )
+        self.sources = (order := held.argsort())[held.searchsorted(self.others, sorter=order)]
+        # Each block sends its slots' rows in its own order, which is that of our neighbours and then our nodes.
+        self._opposite = np.concatenate(
+            [some[np.lexsort((self.ends[some], self.others[some]))] for some in self._slots.values()]
+        ).argsort()
+        self._inside = self._slots.pop(cut.block)
+
+    def with_halo(self, x: Floats, trade: Trade) -> Floats:
+        """The nodes' rows, and after them those of their neighbours in other blocks."""
+        return (
+            np.vstack([x, *trade({peer: x[rows] for peer, rows in self._border.items()}, self.peers)])
+            if self.peers
+            else x
+        )
+
+    def swapped(self, rows: Floats, trade: Trade) -> Floats:
+        """For each slot, the row of the slot at the link's other end."""
+        theirs = (
+            trade({peer: rows[slots] for peer, slots in self._slots.items()}, self.peers)
+            if self.peers
+            else []
+        )
+        return np.vstack([rows[self._inside], *theirs])[self._opposite]
+
+    def sums(self, numbers: Floats) -> Any:
+        """Over each node's slots."""
+        return np.bincount(self.places, numbers, len(self.indices))

@@ -1,0 +1,60 @@
+"""The error of the nodes' models. Each measure covers both their mean and their disagreement."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gossip.core.errors import InputError
+from gossip.learning.conditions import Conditions
+from gossip.learning.rows import Rows
+from gossip.sgd.losses import Floats
+
+Summaries = Callable[[Floats], Floats]  # of all the nodes, at one model
+Measure = Callable[[Floats, Summaries], float]
+_PERFECT = 1e-9  # of the first objective, as in `fit`
+
+
+def distance(reference: Floats, start: Floats, coefficients: Callable[[Floats], Floats]) -> Measure:
+    """mean |x_i - x*|^2 / |x0 - x*|^2"""
+    first = float(np.sum((start - reference) ** 2)) or 1.0
+    return lambda models, _: float(np.sum((coefficients(models) - reference) ** 2)) / len(models) / first
+
+
+def gap(rows: Rows, conditions: Conditions, optimum: Floats) -> Measure:
+    """The share of mean F(x_i) that lies above the optimum.
+
+    It is bounded from above by F at the mean model and the curvature across the disagreement, which takes one
+    pass instead of one for each node. A row with s entries has a a' <= s diag(a a').
+    """
+    hessian, first, best = (
+        conditions.hessian,
+        *(float(rows.summaries(x).mean()) for x in (rows.start, optimum)),
+    )
+    entries = np.diff(rows.X.indptr).max() + 1 if hasattr(rows.X, "indptr") else rows.width
+
+    def measure(models: Floats, summaries: Summaries) -> float:
+        mean = models.mean(axis=0)
+        apart = (models - mean).reshape(-1, rows.width)
+        bent = apart @ hessian if hessian.ndim == 2 else entries * apart * hessian
+        bound = float(summaries(mean).mean() + np.einsum("ij,ij", bent, apart) / (2 * len(apart)))
+        return max(bound - best, 0 * bound) / (float(np.clip(bound, _PERFECT * first, first)) or 1.0)
+
+    return measure
+
+
+def gradient_norm(conditions: Conditions) -> Measure:
+    """(|grad F(mean)|^2 + L^2 mean |x_i - mean|^2) / |grad F(x0)|^2, for a user's gradient."""
+    objectives = conditions.objectives
+    gradients = objectives.summaries(objectives.start)
+    if not np.isfinite(gradients).all():
+        raise InputError(
+            f"gradient(x, {np.argwhere(~np.isfinite(gradients))[0, 0]}) is not finite at the start"
+        )
+    first, smoothness = float(np.sum(gradients.mean(axis=0) ** 2)) or 1.0, conditions.smoothness
+
+    def measure(models: Floats, summaries: Summaries) -> float:
+        mean = models.mean(axis=0)
+        apart = np.sum((models - mean) ** 2) / len(models)
+        return float(np.sum(summaries(mean).mean(axis=0) ** 2) + smoothness**2 * apart) / first
+
+    return measure

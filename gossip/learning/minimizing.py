@@ -1,0 +1,48 @@
+"""Each node's own minimiser, as ADMM needs it."""
+
+from typing import Any
+
+import numpy as np
+
+from gossip.learning.objectives import Objectives, norms, preconditioned
+from gossip.sgd.losses import Floats
+
+_GAIN, _ROUNDING, _MOST_STEPS = 1e-7, 1e-14, 2000
+
+
+class Minimizer:
+    """Nesterov's method with restarts, from the last answer, and under a bound on the Hessian where that is small.
+
+    For the squared loss the bound is exact, and the first step lands on the answer. Each node stops by itself,
+    so its answer does not depend on the nodes that it is computed with.
+    """
+
+    def __init__(self, objectives: Objectives, start: Floats) -> None:
+        self._objectives, self._x, self._weight = objectives, start, np.empty(0)
+        self._hessians = objectives.hessians()
+        self._smoothness = 1.1 * objectives.smoothness()[:, None] if self._hessians is None else None
+
+    def _step(self, gradient: Floats) -> Floats:
+        if self._smoothness is None:
+            return preconditioned(gradient, self._inverses)
+        return gradient / np.maximum(self._smoothness + self._weight, 1e-300)
+
+    def __call__(self, pull: Floats, weight: Floats) -> Floats:
+        if not np.array_equal(weight, self._weight):
+            self._weight = weight.copy()
+            if self._hessians is not None:
+                invert: Any = np.linalg.inv if weight.all() else np.linalg.pinv
+                self._inverses = invert(self._hessians + weight[:, :, None] * np.eye(self._hessians.shape[1]))
+        x = ahead = self._x
+        active, streak, enough = np.ones(len(x), bool), np.zeros((len(x), 1)), None
+        for _ in range(_MOST_STEPS):
+            gradient = self._objectives.gradients(ahead, active) + weight * ahead - pull
+            new = np.where(active[:, None], ahead - (step := self._step(gradient)), x)
+            enough = _GAIN * norms(step) + _ROUNDING * norms(new) if enough is None else enough
+            active &= norms(step) > enough
+            streak = (streak + 1) * (np.einsum("ij,ij->i", gradient, new - x) < 0)[:, None]
+            x, ahead = new, new + np.maximum(streak - 1, 0) / (streak + 2) * (new - x)
+            if not active.any():
+                break
+        self._x = x
+        return x.copy()

@@ -1,0 +1,133 @@
+"""The nodes' own objectives, which average to the whole one. Arrays have a row for each node."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.core.errors import InputError
+from gossip.core.jit import kernel
+from gossip.core.streams import bits, stream_key, uniform
+from gossip.sgd.losses import Floats
+
+Indices = NDArray[np.int64]
+_POWER_ROUNDS = 25
+
+
+class Objectives(ABC):
+    """Attributes:
+    indices: The nodes, in the network's order.
+    start: The model that they all begin with.
+    rows_read: For gradients, so far.
+    """
+
+    indices: Indices
+    start: Floats
+    rows_read = 0
+
+    @abstractmethod
+    def of_nodes(self, indices: Indices) -> Self:
+        """A fresh copy for some of the nodes, or for all of them."""
+
+    @abstractmethod
+    def gradients(self, x: Floats, active: Any = None) -> Floats:
+        """Each node's full gradient at its own row. Those of nodes that are not `active` mean nothing."""
+
+    def sampled(self, x: Floats) -> Floats:
+        """What an algorithm gets."""
+        return self.gradients(x)
+
+    @abstractmethod
+    def bend(self, v: Floats) -> Floats:
+        """Each node's Hessian, or a bound on it, times its row of v."""
+
+    @abstractmethod
+    def summaries(self, model: Floats) -> Floats:
+        """What the error needs of each node at one common model."""
+
+    def hessians(self) -> Floats | None:
+        """The matrices behind `bend`, where they are known and small."""
+        return None
+
+    def smoothness(self, preconditioner: Floats | None = None) -> Floats:
+        """The largest eigenvalue of each node's Hessian, by the power method."""
+        v = np.tile(uniform(stream_key(0, "power"), len(self.start)) - 0.3, (len(self.indices), 1))
+        for _ in range(_POWER_ROUNDS):
+            v /= np.maximum(norms(v), 1e-300)[:, None]
+            v = preconditioned(self.bend(v), preconditioner)
+        return norms(v)
+
+
+def norms(x: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->i", x, x))
+
+
+def preconditioned(x: Floats, matrices: Floats | None) -> Floats:
+    """Times a diagonal, one symmetric matrix, or one for each node. Each class's model counts by itself."""
+    if matrices is None:
+        return x
+    rows = np.ascontiguousarray(x).reshape(len(x), -1, matrices.shape[-1])
+    if matrices.ndim == 1:
+        return (rows * matrices).reshape(x.shape)
+    _multiply(rows, matrices.reshape(-1, *matrices.shape[-2:]), out := np.zeros(rows.shape))
+    return out.reshape(x.shape)
+
+
+@kernel
+def _multiply(rows: Floats, matrices: Floats, out: Floats) -> None:
+    """BLAS would round a node's row differently in blocks of different sizes."""
+    for node in range(len(rows)):
+        matrix = matrices[node % len(matrices)]
+        for model in range(rows.shape[1]):
+            target = out[node, model]
+            for k in range(len(matrix)):
+                amount, line = rows[node, model, k], matrix[k]
+                for column in range(len(line)):
+                    target[column] += amount * line[column]
+
+
+def draws(key: np.uint64, places: Indices, count: int, columns: int) -> Floats:
+    """Draw `count` of each place: a row of numbers strictly between 0 and 1."""
+    own = bits(bits(key, places.astype(np.uint64)), np.array([count], np.uint64))
+    words = bits(own[:, None], np.arange(columns, dtype=np.uint64))
+    return ((words >> np.uint64(12)).view(np.int64) + 0.5) * 2.0**-52
+
+
+@dataclass
+class OwnObjectives(Objectives):
+    """A user's `gradient(x, node)`. A call counts as one row."""
+
+    gradient: Callable[[Floats, int], Any]
+    start: Floats
+    indices: Indices
+
+    def of_nodes(self, indices: Indices) -> Self:
+        return replace(self, indices=indices)
+
+    def gradients(self, x: Floats, active: Any = None) -> Floats:
+        out = np.zeros(x.shape)
+        for place, node in enumerate(self.indices.tolist()):
+            if active is None or active[place]:
+                try:
+                    one = np.asarray(self.gradient(x[place].copy(), node))
+                except Exception as error:
+                    raise InputError(f"gradient(x, {node}) failed: {error!r}") from error
+                if one.size != x.shape[1] or one.dtype.kind not in "iuf":
+                    raise InputError(f"gradient(x, {node}) must give {x.shape[1]} real numbers, not {one!r}")
+                out[place], self.rows_read = one.ravel(), self.rows_read + 1
+        return out
+
+    def bend(self, v: Floats) -> Floats:
+        """At the start, by a central difference."""
+        reach = 1e-5 * (1 + np.abs(self.start).max())
+        return (self._aside(self.start + reach * v) - self._aside(self.start - reach * v)) / (2 * reach)
+
+    def summaries(self, model: Floats) -> Floats:
+        return self._aside(np.tile(model, (len(self.indices), 1)))
+
+    def _aside(self, x: Floats) -> Floats:
+        """Without counting it."""
+        return self.of_nodes(self.indices).gradients(x)

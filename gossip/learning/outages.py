@@ -1,0 +1,72 @@
+"""Faults in rounds. Like those of gossip, they are functions of the seed, the round and the place."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gossip.consensus.stepwise.faults import Faults, Spells, in_spell
+from gossip.core.jit import kernel
+from gossip.core.streams import stream_key
+from gossip.learning.objectives import Indices, draws
+from gossip.sgd.losses import Floats
+
+
+class Status(NamedTuple):
+    """Of some links, as one end sees them in one round."""
+
+    up: NDArray[np.bool_]  # it works, and both its ends are awake
+    hears: NDArray[np.bool_]
+    is_heard: NDArray[np.bool_]
+
+
+class Outages(NamedTuple):
+    fail: Spells
+    loss: Spells
+    sleep: Spells
+    noise: float
+    quantum: float
+    key: np.uint64
+
+    @classmethod
+    def of(cls, faults: Faults, seed: int) -> Self:
+        lengths = {"fail": 1, "loss": faults.burst, "sleep": faults.nap}
+        spells = {name: faults.spells(name, rounds, seed) for name, rounds in lengths.items()}
+        return cls(**spells, noise=faults.noise, quantum=faults.quantum, key=stream_key(seed, "faults noise"))
+
+    def status(self, ends: Indices, others: Indices, round: int) -> Status:
+        _fill_status(
+            self.fail, self.loss, self.sleep, ends, others, round, out := np.empty((3, len(ends)), bool)
+        )
+        return Status(*out)
+
+    def distorted(self, x: Floats, places: Indices, count: int) -> Floats:
+        if self.quantum:
+            x = np.rint(x / self.quantum) * self.quantum
+        if self.noise:
+            from scipy.special import ndtri
+
+            x = x + self.noise * ndtri(draws(self.key, places, count, x.shape[1]))
+        return x
+
+
+@kernel
+def _fill_status(
+    fail: Spells,
+    loss: Spells,
+    sleep: Spells,
+    ends: Indices,
+    others: Indices,
+    round: int,
+    out: NDArray[np.bool_],
+) -> None:
+    for link in range(len(ends)):
+        i, j = ends[link], others[link]
+        up = not (
+            in_spell(fail, min(i, j) << 32 | max(i, j), round)
+            or in_spell(sleep, i, round)
+            or in_spell(sleep, j, round)
+        )
+        out[0, link] = up
+        out[1, link] = up and not in_spell(loss, j << 32 | i, round)
+        out[2, link] = up and not in_spell(loss, i << 32 | j, round)

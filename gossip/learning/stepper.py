@@ -1,0 +1,97 @@
+"""Decentralized learning, as the run loop sees it. A step is a round."""
+
+import math
+from bisect import bisect_right
+
+import numpy as np
+
+from gossip.core.checks import Reading
+from gossip.core.result import Status
+from gossip.core.stepper import Stepper
+from gossip.learning.block import Block, Problem, Tally
+from gossip.learning.measures import Measure
+from gossip.sgd.losses import Floats
+
+_FLAT = 1e-5  # the change of the error, over the second half of a run, of a method that has come to rest
+
+
+class Learning(Stepper):
+    """All the nodes in this process."""
+
+    epoch = 8
+
+    def __init__(self, problem: Problem, measure: Measure, rows: int) -> None:
+        self.problem, self._measure, self._rows = problem, measure, rows
+        self._steps: list[int] = []
+        self._errors: list[float] = []
+        self._lowest, self._lowest_at = math.inf, 0
+        algorithm, mixing, faults = problem.algorithm, problem.mixing, problem.mixing.faults
+        self._distorted = bool(faults and (faults.noise or faults.quantum))
+        self._noisy = bool(algorithm.batch or self._distorted)
+        self._wanders = self._noisy or (algorithm.is_exact is False and not mixing.is_fixed)
+        # Disagreement may take so long to cross the network, and the error can rise meanwhile.
+        self._patience = 1000 + (0 if self._wanders else 4 * mixing.network.n_nodes**2)
+        Block(*problem.share()).advance(1)  # refuses what cannot work, and compiles outside the timed run
+        self.block = Block(*problem.share())
+        self.block.summaries(problem.objectives.start)
+        self._latest: tuple[Floats, Tally] | None = self.block.report()
+
+    def advance(self, first: int, count: int) -> None:
+        self.block.advance(count)
+        self._latest = None
+
+    def _summaries(self, model: Floats) -> Floats:
+        return self.block.summaries(model)
+
+    def report(self) -> tuple[Floats, Tally]:
+        """The nodes' models, and what they have cost."""
+        self._latest = self._latest or self.block.report()
+        return self._latest
+
+    def measure(self, steps: int, tol: float) -> Reading:
+        with np.errstate(all="ignore"):
+            error = self._measure(self.report()[0], self._summaries)
+        error = error if math.isfinite(error) else math.inf
+        self._steps.append(steps)
+        self._errors.append(error)
+        if error < (0.9 if self._wanders else 1 - 1e-9) * self._lowest:
+            self._lowest, self._lowest_at = error, steps
+        recent = self._errors[max(0, bisect_right(self._steps, steps // 2) - 1) :]
+        flat = steps >= 64 and max(recent) <= (1 + _FLAT) * min(recent)
+        faults = self.problem.mixing.faults
+        return Reading(
+            error, flat or steps > max(8 * self._lowest_at, self._patience) or bool(faults and faults.total)
+        )
+
+    def counters(self, steps: int) -> dict[str, float]:
+        rows, messages, size = self.report()[1]
+        return {"passes": rows / self._rows, "messages": messages, "bytes": size}
+
+    def advice(self, status: Status) -> str:
+        algorithm, faults = self.problem.algorithm, self.problem.mixing.faults
+        if status == "diverged":
+            return "The step or the momentum is too large for this data and this mixing."
+        if status == "max_steps":
+            hint = (
+                ""
+                if algorithm.preconditioner != "none"
+                else " The method auto needs no scaling of the columns."
+            )
+            return f"Raise the step limit, or loosen the tolerance.{hint}"
+        if status != "stalled":
+            return ""
+        if faults and (faults.total or self._distorted):
+            return f"With {faults}, {'no message ever arrives' if faults.total else 'the error has a floor'}."
+        if self._noisy:
+            return "Drawn batches leave a floor, which a larger batch or a shorter step lowers; tracking without a batch has none."
+        if self._errors[-1] < 1e-13:
+            return "Rounding allows no smaller error; loosen the tolerance."
+        if algorithm.is_exact:
+            return "The error has stopped falling. The step may be too long, or the columns too unlike in scale; try the method auto."
+        exact = "push-pull" if self.problem.mixing.network.one_way_links() else "tracking"
+        cause = (
+            "has come to rest"
+            if algorithm.is_exact is None
+            else "with a constant step stops, where the nodes' data differ,"
+        )
+        return f"{algorithm.name} {cause} short of the optimum; {exact} does not."

@@ -1,0 +1,124 @@
+"""The matrices that mix the nodes' models. Entry (i, j) is the weight that node i gives to what j sends."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+import graphs
+from gossip.core.errors import InputError, as_input_error, notice
+from gossip.core.matrices import Matrix
+from graphs import Network
+from graphs.alignment import aligned_square
+from graphs.lattices import powers_below
+from graphs.network import counted
+
+_SLACK = 1e-3  # of a sum, for a matrix that was saved with few digits
+
+
+class Matrices(NamedTuple):
+    """One round's, without their diagonals, which make up the sums. None where there is no such matrix."""
+
+    by_rows: Any  # row-stochastic
+    by_columns: Any
+
+
+class Weights(NamedTuple):
+    """Attributes:
+    rounds: They take turns.
+    doubly: Whether the two matrices of a round are one, which is then doubly stochastic.
+    """
+
+    network: Network
+    rounds: Sequence[Matrices]
+    doubly: bool
+    symmetric: bool
+
+
+def _weights(network: Network, rounds: Sequence[Matrices]) -> Weights:
+    def same(one: Any, other: Any) -> bool:
+        return one is not None and other is not None and abs(one - other).max() < 1e-14
+
+    doubly = all(same(*each) for each in rounds)
+    return Weights(network, rounds, doubly, doubly and all(same(rows, rows.T) for rows, _ in rounds))
+
+
+def _links(network: Network) -> Any:
+    """Entry (i, j) is 1 if i can hear j."""
+    return sparse.csr_array(network.adjacency().T.astype(bool).astype(float))
+
+
+def metropolis(network: Network) -> Weights:
+    if count := network.one_way_links():
+        raise InputError(
+            f"Metropolis weights need links both ways, and the network has {counted(count, 'one-way link')}; give the mixing directed"
+        )
+    links = _links(network).tocoo()
+    degrees = np.bincount(links.row, minlength=network.n_nodes)
+    matrix = sparse.csr_array(
+        (1 / (1 + np.maximum(degrees[links.row], degrees[links.col])), links.coords), links.shape
+    )
+    return _weights(network, [Matrices(matrix, matrix)])
+
+
+def directed(network: Network) -> Weights:
+    """Equal weights over a node's links and itself."""
+    links = _links(network)
+    heard, told = (sparse.diags_array(1 / (1 + links.sum(axis=axis))) for axis in (1, 0))
+    return _weights(network, [Matrices(heard @ links, links @ told)])
+
+
+def exponential(network: Network) -> Weights:
+    """In turn, node i sends half to node i + 1, i + 2, i + 4 and so on."""
+    n, nodes = network.n_nodes, np.arange(network.n_nodes)
+    halves = [
+        sparse.csr_array((np.full(n, 0.5), ((nodes + hop) % n, nodes)), (n, n)) for hop in powers_below(n)
+    ]
+    if not halves:
+        return directed(network)
+    if (_links(own := graphs.exponential(n)) > _links(network)).nnz:
+        notice(f"this mixing uses the links of exponential:{n}, and the network lacks some of them")
+    return _weights(own, [Matrices(each, each) for each in halves])
+
+
+def given(network: Network, matrix: Any) -> Weights:
+    """It must be stochastic by rows or by columns, keep to the links, and bring the nodes to agree."""
+    n, labels = network.n_nodes, network.labels
+    if hasattr(matrix, "iloc"):
+        import pandas as pd
+
+        with as_input_error():
+            matrix = aligned_square(matrix, pd.Index(list(labels), tupleize_cols=False), "mixing")
+    whole = sparse.csr_array(Matrix(matrix, "mixing", real=True).source, dtype=float)
+    if whole.shape != (n, n):
+        raise InputError(
+            f"a mixing matrix for {counted(n, 'node')} must have shape ({n}, {n}), not {whole.shape}"
+        )
+    off = sparse.csr_array(whole - sparse.diags_array(whole.diagonal()))
+    off.eliminate_zeros()
+    for wrong, cause in (
+        (whole < 0, "is negative"),
+        (off.astype(bool) > _links(network), "has no link to go with it"),
+    ):
+        if wrong.nnz:
+            row, column = (labels[each[0]] for each in wrong.nonzero())
+            raise InputError(
+                f"in the mixing matrix, the weight that node {row!r} gives to {column!r} {cause}"
+            )
+    rows, columns = (np.abs(whole.sum(axis=axis) - 1) for axis in (1, 0))
+    if min(rows.max(), columns.max()) > _SLACK:
+        node = int(rows.argmax())
+        raise InputError(
+            f"the rows or the columns of a mixing matrix must sum to 1, and the row of node {labels[node]!r} has {whole.sum(axis=1)[node]:.6g}"
+        )
+    if connected_components(off, connection="strong")[0] > 1:
+        raise InputError("the mixing matrix leaves some nodes unheard by others, so they cannot agree")
+    # With a diagonal that makes up the rows, the columns' sums are off by this.
+    balanced = np.abs(off.sum(axis=1) - off.sum(axis=0)).max() < 1e-12
+    by_rows = balanced or rows.max() <= columns.max()
+    return _weights(network, [Matrices(off if by_rows else None, off if balanced or not by_rows else None)])
+
+
+NAMED = {"metropolis": metropolis, "directed": directed, "exponential": exponential}
