@@ -12,6 +12,7 @@ import numpy as np
 import gossip
 import graphs
 from benchmarks.harness import ratio, report, side_by_side
+from gossip.core.threads import Threads, one_blas_thread
 
 L2, STEP = 0.01, 0.05
 
@@ -63,17 +64,17 @@ def learning_rounds() -> None:
     }
     adapting = f"tracking:form=adapt-first,step={STEP}"
     for method, other in (
-        (f"dgd:step={STEP}", partial(distributed_solvers.dpgm, theirs, STEP)),
-        (adapting, partial(distributed_solvers.aug_dgm, theirs, STEP)),
-        (f"extra:step={STEP}", partial(distributed_solvers.pg_extra, theirs, STEP)),
-        (f"exact-diffusion:step={STEP}", partial(distributed_solvers.nids, theirs, STEP)),
-        ("admm:rho=0.5", lambda num_iter: distributed_solvers.admm(theirs, 0.5, 0.5, num_iter=num_iter)[0]),
+        (f"dgd:step={STEP}", distributed_solvers.dpgm(theirs, STEP, num_iter=20)),
+        (adapting, distributed_solvers.aug_dgm(theirs, STEP, num_iter=20)),
+        (f"extra:step={STEP}", distributed_solvers.pg_extra(theirs, STEP, num_iter=20)),
+        ("admm:rho=0.5", distributed_solvers.admm(theirs, 0.5, 0.5, num_iter=20)[0]),
     ):
-        gaps = {
-            shift: np.abs(run(16, X, y, 20 + shift, method).models - other(num_iter=20)[:, 0].T).max()
-            for shift in (-1, 0, 1)
-        }
-        print(method, gaps)
+        difference = np.abs(run(16, X, y, 20, method).models - other[:, 0].T).max()
+        report(
+            f"{method.partition(':')[0]}: digits shared with tvopt after 20 rounds",
+            -np.log10(difference),
+            least=9,
+        )
     assert np.allclose(run(16, X, y, 20).models, _in_numpy(A, b[:, :, 0], 20))
     tvopt, numpy, ours, adapted = side_by_side(
         partial(distributed_solvers.aug_dgm, theirs, STEP, num_iter=rounds),
@@ -95,16 +96,17 @@ def learning_rounds() -> None:
 def learning_cores() -> None:
     """64 nodes with 4,000 x 200 each, by the runs' own seconds, which leave out the start-up."""
     (X, y), ways = problem(64, 4000, 200), [{}, {"workers": 2}, {"workers": 2, "engine": "ray"}]
-    one, threads, actors = zip(
-        *([run(64, X, y, 100, **where).seconds for where in ways] for _ in range(5)), strict=True
-    )
-    report(
-        "64 nodes: two threads over one",
-        ratio(one, threads),
-        f"{10 * median(one):.0f} ms a round on one",
-        least=1.5,
-    )
-    report("64 nodes: two actors over one core", ratio(one, actors), least=1.5)
+    for loss, targets, rounds in (("squared", y, 3000), ("logistic", y > 0, 100)):
+        times = [
+            [run(64, X, targets, rounds, loss=loss, **where).seconds for where in ways] for _ in range(5)
+        ]
+        one, threads, actors = zip(*times, strict=True)
+        detail = f"{1e3 * median(one) / rounds:.2f} ms a round on one"
+        report(f"64 nodes, {loss}: two threads over one", ratio(one, threads), detail, least=1.5)
+        report(f"64 nodes, {loss}: two actors over one core", ratio(one, actors), least=1.5)
+    sums = [partial(Threads(count).map, lambda rows: rows @ X[0], np.split(X, 2)) for count in (1, 2)]
+    with one_blas_thread():
+        report("reading the same data with BLAS: two threads over one", ratio(*side_by_side(*sums)))
 
 
 def learning_growth() -> None:

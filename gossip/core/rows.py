@@ -96,3 +96,31 @@ def clear(A: Any, i: int, x: Any) -> None:
     row, count = span(A, i)
     for k in range(count):
         x[entry(A, row, k)[0]] = 0
+
+
+@inline
+def _column(X: Any, four: Any, k: int) -> Any:
+    p, q, r, s = four
+    return 1.0 * entry(X, p, k)[1], 1.0 * entry(X, q, k)[1], 1.0 * entry(X, r, k)[1], 1.0 * entry(X, s, k)[1]
+
+
+@inline_sum
+def dot_four(X: Any, four: Any, x: Any, width: int, squared: bool) -> Any:
+    """As `dot`, for four dense rows or their squares. They share each reading of x."""
+    p = q = r = s = 0.0
+    for k in range(width):
+        a, b, c, d = _column(X, four, k)
+        if squared:
+            a, b, c, d = a * a, b * b, c * c, d * d
+        p, q, r, s = p + a * x[k], q + b * x[k], r + c * x[k], s + d * x[k]
+    return p, q, r, s
+
+
+@inline_sum
+def add_four(X: Any, four: Any, amounts: Any, out: Any, width: int, squared: bool) -> None:
+    p, q, r, s = amounts
+    for k in range(width):
+        a, b, c, d = _column(X, four, k)
+        if squared:
+            a, b, c, d = a * a, b * b, c * c, d * d
+        out[k] += p * a + q * b + r * c + s * d

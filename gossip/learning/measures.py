@@ -6,8 +6,9 @@ import numpy as np
 
 from gossip.core.errors import InputError
 from gossip.learning.conditions import Conditions
+from gossip.learning.objectives import preconditioned
 from gossip.learning.rows import Rows
-from gossip.sgd.losses import Floats
+from gossip.sgd.losses import SQUARED, Floats
 
 Summaries = Callable[[Floats], Floats]  # of all the nodes, at one model
 Measure = Callable[[Floats, Summaries], float]
@@ -23,8 +24,9 @@ def distance(reference: Floats, start: Floats, coefficients: Callable[[Floats], 
 def gap(rows: Rows, conditions: Conditions, optimum: Floats) -> Measure:
     """The share of mean F(x_i) that lies above the optimum.
 
-    It is bounded from above by F at the mean model and the curvature across the disagreement, which takes one
-    pass instead of one for each node. A row with s entries has a a' <= s diag(a a').
+    The squared loss has it from its Hessian. Otherwise it is bounded from above by F at the mean model and the
+    curvature across the disagreement, which takes one pass instead of one for each node.
+    A row with s entries has a a' <= s diag(a a').
     """
     hessian, first, best = (
         conditions.hessian,
@@ -32,12 +34,15 @@ def gap(rows: Rows, conditions: Conditions, optimum: Floats) -> Measure:
     )
     entries = np.diff(rows.X.indptr).max() + 1 if hasattr(rows.X, "indptr") else rows.width
 
+    exact = rows.loss == SQUARED and hessian.ndim == 2
+
     def measure(models: Floats, summaries: Summaries) -> float:
-        mean = models.mean(axis=0)
-        apart = (models - mean).reshape(-1, rows.width)
-        bent = apart @ hessian if hessian.ndim == 2 else entries * apart * hessian
-        bound = float(summaries(mean).mean() + np.einsum("ij,ij", bent, apart) / (2 * len(apart)))
-        return max(bound - best, 0 * bound) / (float(np.clip(bound, _PERFECT * first, first)) or 1.0)
+        centre = optimum if exact else models.mean(axis=0)
+        apart = (models - centre).reshape(-1, rows.width)
+        bent = preconditioned(apart, hessian if hessian.ndim == 2 else entries * hessian)
+        above = float(np.einsum("ij,ij", bent, apart) / (2 * len(apart)))
+        above += 0 if exact else summaries(centre).mean() - best
+        return abs(above) / (float(np.clip(best + above, _PERFECT * first, first)) or 1.0)
 
     return measure
 

@@ -106,7 +106,7 @@ class Nodes:
             np.ascontiguousarray(x, float),
             len(self.index if each == "node" else self._mixer.links.ends),
         )
-        if len(rows) != count or np.ndim(x) == 0:
+        if len(rows) != count or not hasattr(x, "__len__"):
             raise ValueError(
                 f"{call} takes an array with a row for each {each}, {count} in all, not of shape {np.shape(x)}"
             )
@@ -120,15 +120,17 @@ class Nodes:
     def _mixed(self, role: str, arrays: tuple[Floats, ...]) -> Any:
         if cause := self._refusals[role]:
             raise InputError(f"{self._name} {cause}")
-        parts = [self._rows(each, role) for each in arrays]
-        out, messages = self._mixer.apply(
-            role, parts[0] if len(parts) == 1 else np.concatenate(parts, 1), self.round
-        )
+        if len(arrays) == 1:
+            out, messages = self._mixer.apply(role, self._rows(arrays[0], role), self.round)
+            self._count(messages, arrays, out.shape[1])
+            return out if getattr(arrays[0], "ndim", 0) == 2 else out.reshape(np.shape(arrays[0]))
+        parts, first, found = [self._rows(each, role) for each in arrays], 0, []
+        out, messages = self._mixer.apply(role, np.concatenate(parts, 1), self.round)
         self._count(messages, arrays, out.shape[1])
-        found, first = [], 0
         for part, array in zip(parts, arrays, strict=True):
-            found.append(out[:, first : (first := first + part.shape[1])].reshape(np.shape(array)))
-        return found[0] if len(found) == 1 else found
+            own = out[:, first : (first := first + part.shape[1])]
+            found.append(own if part is array else own.reshape(np.shape(array)))
+        return found
 
     def _count(self, messages: int, arrays: Any, columns: int) -> None:
         size = NUMBER * columns

@@ -13,9 +13,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from gossip.core.gram import gram
-from gossip.core.jit import kernel, offset, row_of
+from gossip.core.jit import inline, kernel, offset, row_of
 from gossip.core.matrices import kernel_form
-from gossip.core.rows import add, dot
+from gossip.core.rows import add, add_four, dot, dot_four
 from gossip.core.threads import WORTH_A_THREAD, Threads
 from gossip.learning.objectives import Indices, Objectives, draws
 from gossip.sgd.losses import LOGISTIC, SQUARED, Floats, slope, smooth_loss
@@ -43,6 +43,22 @@ def ranges(bounds: Indices, places: Indices) -> tuple[Indices, Indices]:
     return np.arange(new[-1]) + (bounds[places] - new[:-1]).repeat(counts), new
 
 
+class _Terms(NamedTuple):
+    targets: Floats
+    loss: int
+    positive: int
+    intercept: float
+    gain: float
+
+
+@inline
+def _amount(terms: _Terms, i: int, product: float) -> float:
+    """What row i is multiplied by in the gradient."""
+    row, t = row_of(terms.targets, i, 2), product + terms.intercept
+    y = row[0] if terms.loss == SQUARED else 2.0 * (row[0] == terms.positive) - 1
+    return terms.gain * row[1] * (t if terms.loss == _BEND else slope(terms.loss, t, y))
+
+
 @kernel
 def _gradients(
     A: Any,
@@ -57,8 +73,8 @@ def _gradients(
     first: int,
     stop: int,
 ) -> None:
-    """`shape` has the columns, whether there is an intercept, and the first model's positive class."""
-    columns, one, positive = shape
+    """`shape` has the columns, whether there is an intercept, the first positive class, and whether A is dense."""
+    columns, one, positive, dense = shape
     for node in range(first, stop):
         for model in range(x.shape[1] // (columns + one)):
             place = model * (columns + one)
@@ -66,17 +82,31 @@ def _gradients(
                 offset(row_of(x, node, x.shape[1]), place),
                 offset(row_of(out, node, x.shape[1]), place),
             )
-            intercept, total = own[columns] if one else 0.0, 0.0
+            terms, total = (
+                _Terms(targets, loss, positive + model, own[columns] if one else 0.0, gains[node]),
+                0.0,
+            )
             for column in range(columns):
                 gradient[column] = l2 * own[column]
-            for i in range(spans[0, node], spans[1, node]):
-                t, y = dot(A, i, own) + intercept, targets[i, 0]
-                amount = (
-                    t
-                    if loss == _BEND
-                    else slope(loss, t, y if loss == SQUARED else 2.0 * (y == positive + model) - 1)
+            start, quarter = spans[0, node], (spans[1, node] - spans[0, node]) // 4 * dense
+            for i in range(start, start + quarter):
+                four = (
+                    i,
+                    i + quarter,
+                    i + 2 * quarter,
+                    i + 3 * quarter,
+                )  # streams that the processor can foresee
+                p, q, r, s = dot_four(A, four, own, columns, False)
+                amounts = (
+                    _amount(terms, i, p),
+                    _amount(terms, four[1], q),
+                    _amount(terms, four[2], r),
+                    _amount(terms, four[3], s),
                 )
-                amount *= gains[node] * targets[i, 1]
+                add_four(A, four, amounts, gradient, columns, False)
+                total += sum(amounts)
+            for i in range(start + 4 * quarter, spans[1, node]):
+                amount = _amount(terms, i, dot(A, i, own))
                 add(A, i, amount, gradient)
                 total += amount
             if one:
@@ -95,7 +125,7 @@ def _losses(
     first: int,
     stop: int,
 ) -> None:
-    columns, one, positive = shape
+    columns, one, positive, _ = shape
     for node in range(first, stop):
         for model in range(len(x)):
             own = row_of(x, model, columns + one)
@@ -130,7 +160,7 @@ class Rows(Objectives):
         self.width, self.curvature = columns + self.intercept, 0.25 if self.loss == LOGISTIC else 1.0
         self.start, self._shape = (
             np.zeros(self.models * self.width),
-            (columns, int(self.intercept), int(self.models == 1)),
+            (columns, int(self.intercept), int(self.models == 1), int(isinstance(self.X, np.ndarray))),
         )
         self._whole, self._ones, self._drawn = np.array([self.bounds[:-1], self.bounds[1:]]), np.ones(n), 0
         self._entries = self.X.size * self.models

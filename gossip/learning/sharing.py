@@ -7,7 +7,8 @@ from gossip.core.matrices import Matrix
 from gossip.core.streams import stream_key
 from gossip.learning.algorithm import Algorithm
 from gossip.learning.objectives import Indices
-from gossip.learning.rows import Batches, Rows
+from gossip.learning.quadratics import Quadratics
+from gossip.learning.rows import NARROW, Batches, Rows
 from gossip.sgd.losses import LOSSES, Floats
 from gossip.sgd.norms import squared_norms
 from gossip.sgd.sampling import split
@@ -41,6 +42,8 @@ def shared_rows(
         batches,
         X.threads,
     )
+    if task.loss == "squared" and not batches and rows.width <= NARROW and 2 * n * rows.width**2 <= X.entries:
+        rows = Quadratics.of(rows)
     return rows, None if largest is None else rows.curvature * largest + task.l2
 
 
