@@ -125,7 +125,8 @@ def learning_growth() -> None:
 
 def momentum_in_mixing() -> None:
     """The fewest messages over a grid of steps and of exchanges a round, as the median of five seeds."""
-    X, y = gossip.read_data("examples/signs.libsvm")
+    X, margins = problem(32, 50, 10)
+    y = margins + 2 * np.random.default_rng(1).normal(size=len(X)) > 0
 
     def messages(net: Any, mixing: str, each: int, step: float, most: float) -> float:
         count = each * net.n_nodes

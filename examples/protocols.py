@@ -42,3 +42,12 @@ class Halves:
 
     def estimate(node):
         return node.value / node.weight
+
+
+@gossip.decentralized
+def diffuse(nodes, step=0.1):
+    """For `gossip learn`: a gradient step, and then an average over the neighbours."""
+    x = nodes.start
+    while True:
+        x = nodes.mix(x - step * nodes.gradient(x))
+        yield x

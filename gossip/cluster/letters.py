@@ -19,11 +19,13 @@ class Letters:
     def trade(self, outgoing: Iterable[tuple[int, bytes]], sources: Iterable[int]) -> list[memoryview]:
         self._turn += 1
         for peer, content in outgoing:
-            self._mailbox.send(self.actors[peer], self._turn.to_bytes(8) + self._place.to_bytes(8) + content)
+            self._mailbox.send(
+                self.actors[peer], self._turn.to_bytes(8) + self._place.to_bytes(8) + content, direct=True
+            )
             self.sent += 1
         while not self._early[self._turn].keys() >= set(sources):
             try:
-                letter = memoryview(self._mailbox.queue.get(timeout=PATIENCE))
+                letter = memoryview(self._mailbox.receive())
             except Empty:
                 raise ActorLost(f"a neighbour was silent for {PATIENCE} seconds") from None
             self._early[int.from_bytes(letter[:8])][int.from_bytes(letter[8:16])] = letter[16:]

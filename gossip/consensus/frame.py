@@ -48,7 +48,7 @@ class Frame:
     """
 
     def __init__(self, values: Floats | UniformValues, definition: Definition, later: Any = ()) -> None:
-        """`later` has the values that nodes take on during the run. They set the scale if all start equal."""
+        """`later` has the values that nodes take on during the run. The farthest may set the scale."""
         self.values, self.shape, self._definition, n = values, values.shape, definition, values.shape[0]
         self.width, sizes = math.prod(self.shape[1:]), np.zeros(1)
         later = np.reshape(later, (-1, self.width))
@@ -71,7 +71,7 @@ class Frame:
             sum(np.einsum("ij,ij->j", each, each) for each in map(self._centred, self._pieces())) + n * aim**2
         )
         if len(later):
-            squares = np.where(squares > 0, squares, (self._centred(later) ** 2).sum(axis=0))
+            squares = np.maximum(squares, (self._centred(later) ** 2).max(axis=0))
         weights = np.zeros(self.width)
         if (moving := (squares > 0) | (not definition.linear)).any():
             weights[moving] = np.ldexp(1.0, 2 * (self._powers[moving] - self._powers[moving].max()))

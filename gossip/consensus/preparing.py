@@ -13,7 +13,7 @@ from gossip.consensus.protocol import Protocol
 from gossip.consensus.protocols import Accelerated, Metropolis, parse_protocol
 from gossip.consensus.stepwise.faults import Faults
 from gossip.consensus.stepwise.stepper import Consensus, Problem
-from gossip.core.errors import InputError
+from gossip.core.errors import InputError, notice
 from gossip.core.loop import Run
 from gossip.core.matrices import as_schedule
 from gossip.core.specs import Count, Interval, checked
@@ -24,6 +24,7 @@ from graphs.lattices import Lattice
 
 TOL = 1e-10
 MAX_EXCHANGES = 10**10
+_MANY_WAKES = 50
 
 
 class Request(NamedTuple):
@@ -101,6 +102,10 @@ def _stepwise(request: Any, network: Network) -> Prepared:
         request = request._replace(schedule=(edges := as_schedule(edges, network.n_edges, "edges")))
         limit = min(limit, len(edges))
     elif isinstance(network, Contacts):
+        if request.max_time is not None and request.max_time < network.times[0]:
+            raise InputError(
+                f"max_time is on the trace's own clock, and its first contact is at {network.times[0]:.15g}"
+            )
         edges, limit = network.schedule, min(limit, network.contacts_until(request.max_time))
     if protocol.synchronous and (edges is not None or network.weights is not None):
         raise InputError(
@@ -149,12 +154,23 @@ def _in_time(request: Any, engine_for: Callable[[Any], Any] | None) -> Prepared:
     )
     if problem.timeline and not is_churn(given):
         problem.timeline.check_splits(must_agree=request.tol > 0, tell=current_watcher().first)
+    if current_watcher().first:
+        _remark_on(timing, problem)
     stepper = InTime(
         engine_for(problem) if engine_for else LocalEngine(problem, None), request.max_steps, request.max_time
     )
     inputs = _inputs(request, problem.protocol, stepper, faults)
     inputs |= dict(timing=str(timing), max_time=request.max_time, events=given, rates=rates)
     return Prepared(stepper, Run(str(problem.protocol), seed, request.tol, stepper.limit), inputs)
+
+
+def _remark_on(timing: Any, problem: Any) -> None:
+    if timing.scale != 1 and problem.setting.network.delays is None:
+        notice("the links have no delays of their own, so scale has no effect")
+    if (wakes := problem.setting.pace.in_flight / 2) > _MANY_WAKES:
+        notice(
+            f"a node wakes up to {wakes:,.0f} times while one message travels, which makes agreement slow; if the delays are in another unit, give the timing a lower rate or scale"
+        )
 
 
 def suits_lattice(request: Request) -> bool:

@@ -13,6 +13,7 @@ from gossip.learning.mixing import Mixing
 from gossip.learning.nodes import Nodes
 from gossip.learning.objectives import Objectives
 from gossip.sgd.losses import Floats
+from graphs.network import counted
 
 
 class Tally(NamedTuple):
@@ -63,7 +64,7 @@ class Block:
             self._x = nodes._models(self._x, "yield")
         except StopIteration:
             raise InputError(
-                f"{self._name} ended after {nodes.round:,} rounds; it must yield in a loop that goes on for ever"
+                f"{self._name} ended after {counted(nodes.round, 'round')}; it must yield in a loop that goes on for ever"
             ) from None
         except (InputError, ConnectionError, MemoryError):
             raise

@@ -11,14 +11,20 @@ from gossip.learning.rows import Rows
 from gossip.sgd.losses import SQUARED, Floats
 
 Summaries = Callable[[Floats], Floats]  # of all the nodes, at one model
-Measure = Callable[[Floats, Summaries], float]
+Measure = Callable[[Floats, Summaries], tuple[float, float]]
+"""Gives the error, and a size that falls with every gain. A share stays near 1 until a perfect fit is close."""
 _PERFECT = 1e-9  # of the first objective, as in `fit`
 
 
 def distance(reference: Floats, start: Floats, coefficients: Callable[[Floats], Floats]) -> Measure:
     """mean |x_i - x*|^2 / |x0 - x*|^2"""
     first = float(np.sum((start - reference) ** 2)) or 1.0
-    return lambda models, _: float(np.sum((coefficients(models) - reference) ** 2)) / len(models) / first
+
+    def measure(models: Floats, _: Summaries) -> tuple[float, float]:
+        size = float(np.sum((coefficients(models) - reference) ** 2)) / len(models)
+        return size / first, size
+
+    return measure
 
 
 def gap(rows: Rows, conditions: Conditions, optimum: Floats) -> Measure:
@@ -36,13 +42,13 @@ def gap(rows: Rows, conditions: Conditions, optimum: Floats) -> Measure:
 
     exact = rows.loss == SQUARED and hessian.ndim == 2
 
-    def measure(models: Floats, summaries: Summaries) -> float:
+    def measure(models: Floats, summaries: Summaries) -> tuple[float, float]:
         centre = optimum if exact else models.mean(axis=0)
         apart = (models - centre).reshape(-1, rows.width)
         bent = preconditioned(apart, hessian if hessian.ndim == 2 else entries * hessian)
         above = float(np.einsum("ij,ij", bent, apart) / (2 * len(apart)))
         above += 0 if exact else summaries(centre).mean() - best
-        return abs(above) / (float(np.clip(best + above, _PERFECT * first, first)) or 1.0)
+        return abs(above) / (float(np.clip(best + above, _PERFECT * first, first)) or 1.0), abs(above)
 
     return measure
 
@@ -57,9 +63,10 @@ def gradient_norm(conditions: Conditions) -> Measure:
         )
     first, smoothness = float(np.sum(gradients.mean(axis=0) ** 2)) or 1.0, conditions.smoothness
 
-    def measure(models: Floats, summaries: Summaries) -> float:
+    def measure(models: Floats, summaries: Summaries) -> tuple[float, float]:
         mean = models.mean(axis=0)
         apart = np.sum((models - mean) ** 2) / len(models)
-        return float(np.sum(summaries(mean).mean(axis=0) ** 2) + smoothness**2 * apart) / first
+        size = float(np.sum(summaries(mean).mean(axis=0) ** 2) + smoothness**2 * apart)
+        return size / first, size
 
     return measure

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from statistics import fmean as mean
 
 import numpy as np
 
@@ -23,8 +24,7 @@ class Learning(Stepper):
     def __init__(self, problem: Problem, measure: Measure, rows: int) -> None:
         self.problem, self._measure, self._rows = problem, measure, rows
         self._steps: list[int] = []
-        self._errors: list[float] = []
-        self._lowest, self._lowest_at = math.inf, 0
+        self._logs: list[float] = []
         algorithm, mixing, faults = problem.algorithm, problem.mixing, problem.mixing.faults
         self._distorted = bool(faults and (faults.noise or faults.quantum))
         self._noisy = bool(algorithm.batch or self._distorted)
@@ -50,17 +50,21 @@ class Learning(Stepper):
 
     def measure(self, steps: int, tol: float) -> Reading:
         with np.errstate(all="ignore"):
-            error = self._measure(self.report()[0], self._summaries)
-        error = error if math.isfinite(error) else math.inf
+            error, size = self._measure(self.report()[0], self._summaries)
+        self._error = error if math.isfinite(error) else math.inf
         self._steps.append(steps)
-        self._errors.append(error)
-        if error < (0.9 if self._wanders else 1 - 1e-9) * self._lowest:
-            self._lowest, self._lowest_at = error, steps
-        recent = self._errors[max(0, bisect_right(self._steps, steps // 2) - 1) :]
-        flat = steps >= 64 and max(recent) <= (1 + _FLAT) * min(recent)
+        self._logs.append(math.log(max(size, 1e-300) if math.isfinite(size) else 1e300))
         faults = self.problem.mixing.faults
-        return Reading(
-            error, flat or steps > max(8 * self._lowest_at, self._patience) or bool(faults and faults.total)
+        return Reading(self._error, self._has_stalled(steps) or bool(faults and faults.total))
+
+    def _has_stalled(self, steps: int) -> bool:
+        """At once if it has come to rest, and otherwise if the second half of the run is no better than an early part."""
+        early, quarter, half = (max(0, bisect_right(self._steps, steps // part) - 1) for part in (8, 4, 2))
+        recent = self._logs[half:]
+        if steps >= 64 and max(recent) - min(recent) <= _FLAT:
+            return True
+        return steps > self._patience and mean(self._logs[early : quarter + 1]) - mean(recent) < (
+            0.1 if self._wanders else 1e-3
         )
 
     def counters(self, steps: int) -> dict[str, float]:
@@ -84,7 +88,7 @@ class Learning(Stepper):
             return f"With {faults}, {'no message ever arrives' if faults.total else 'the error has a floor'}."
         if self._noisy:
             return "Drawn batches leave a floor, which a larger batch or a shorter step lowers; tracking without a batch has none."
-        if self._errors[-1] < 1e-13:
+        if self._error < 1e-13:
             return "Rounding allows no smaller error; loosen the tolerance."
         if algorithm.is_exact:
             return "The error has stopped falling. The step may be too long, or the columns too unlike in scale; try the method auto."

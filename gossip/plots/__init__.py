@@ -13,7 +13,7 @@ from gossip.core.result import Result
 from gossip.core.table import Table
 from gossip.files.networks.specs import named_network
 from gossip.plots.curves import COSTS, against_what, draw_curves
-from gossip.plots.networks import draw_network, draw_start_and_end
+from gossip.plots.networks import colour_scale, draw_network, draw_start_and_end
 from gossip.plots.style import PaperFigure, add_title, column_style, is_default
 from gossip.plots.sweeps import draw_sweep
 from gossip.plots.values import draw_values
@@ -56,7 +56,7 @@ def plot(result: Any, ax: Axes | None = None, *, kind: str | None = None) -> Axe
 
             ax = pyplot.figure(layout="constrained", FigureClass=PaperFigure).add_subplot()
         if isinstance(result, Result) and kind == "network":
-            draw_network(ax, result.inputs["net"], result.x, scale=result.inputs["values"])
+            draw_network(ax, result.inputs["net"], result.x, scale=colour_scale(result))
         elif isinstance(result, Result) and kind == "values":
             draw_values(ax, result)
         elif is_sweep:

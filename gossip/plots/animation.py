@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from gossip.consensus.replay import replay
 from gossip.core.result import Result
 from gossip.plots.curves import against_what, draw_curves
-from gossip.plots.networks import draw_network, moment
+from gossip.plots.networks import colour_scale, draw_network, moment
 from gossip.plots.style import add_title
 
 _FRAMES = 48
@@ -19,7 +19,7 @@ def save_animation(result: Result, path: Path, title: str) -> None:
     """The run is repeated from its seed. Frames crowd at the start, where the colours change most."""
     figure = Figure(figsize=(9, 4), layout="constrained")
     left, right = figure.subplots(1, 2)
-    dots = draw_network(left, result.inputs["net"], result.inputs["values"])
+    dots = draw_network(left, result.inputs["net"], result.inputs["values"], colour_scale(result))
     heading = left.set_title(moment(result), fontsize="medium")  # the longest of them
     add_title(figure, title)
     draw_curves(right, result, against_what(result, None))

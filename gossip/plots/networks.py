@@ -34,9 +34,20 @@ def draw_start_and_end(figure: Figure, result: Result) -> None:
     places, axes = layout(network), figure.subplots(1, 2)
     titles = "at the start", f"{moment(result)} of {result.method}"
     for ax, values, title in zip(axes, (start, result.x), titles, strict=True):
-        dots = _draw(ax, network, places, values, start)
+        dots = _draw(ax, network, places, values, colour_scale(result))
         wrap(ax.set_title(title, fontsize="medium"), 0.46 * figure.bbox.width)
     figure.colorbar(dots, ax=axes, label=_legend(start), shrink=0.6, location="bottom", aspect=30)
+
+
+def colour_scale(result: Result) -> Floats:
+    """The values at the start, and any that events bring."""
+    start, events = result.inputs["values"], result.inputs.get("events")
+    later = (
+        [event[3] for event in events if event[1] in ("join", "value") and len(event) > 3]
+        if isinstance(events, list)
+        else []
+    )
+    return np.concatenate([start, later]) if later else start
 
 
 def moment(result: Result, at: float | None = None) -> str:
@@ -82,7 +93,7 @@ def _draw(
     if values is not None and scale is not None:
         dots.set_cmap(dots.get_cmap().with_extremes(bad="0.85"))  # for a node that is absent
         dots.set_array(values.reshape(n, -1)[:, 0])
-        dots.set_clim(scale.reshape(n, -1)[:, 0].min(), scale.reshape(n, -1)[:, 0].max())
+        dots.set_clim(scale.reshape(len(scale), -1)[:, 0].min(), scale.reshape(len(scale), -1)[:, 0].max())
     if n <= _MOST_LABELS * min(1, 2.2 * room):
         for label, place in zip(network.labels, places, strict=True):
             text = ax.annotate(

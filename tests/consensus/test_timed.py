@@ -279,5 +279,24 @@ def test_faulty_handlers_are_named():
 
     with pytest.raises(InputError, match="answer each other for ever"):
         average("line:2", None, Echo)
-    with pytest.raises(InputError, match=r"(?s)test_timed.py.*valeu"):
+    with pytest.raises(InputError, match=r"(?s)test_timed.py.*Did you mean 'value'.*return node.valeu"):
         average("line:2", None, Misspelt)
+
+
+@pytest.mark.parametrize(
+    ("last", "events", "mean"),
+    [
+        (4, [(5, "value", 0, 1e7)], 2500002.25),
+        (1e9, [(1, "join", 3, 4)], 2.5),
+        (1e9, [(0, "leave", 3)], 2),
+        (1e3, [(0, "leave", 3), (4, "join", 3)], 251.5),
+    ],
+)
+def test_the_error_is_relative_to_the_values_that_take_part(last, events, mean):
+    result = average("cycle:4", [1, 2, 3, last], "flow", events=events, seed=0)
+    assert result.x[:3] == pytest.approx(mean, rel=1e-4)
+
+
+def test_a_short_timeout_is_named():
+    with pytest.warns(ConvergenceWarning, match="after the timeout"):
+        average("cycle:10", None, "prg", timing="delay=0.1,jitter=1,timeout=1", seed=0)

@@ -57,6 +57,9 @@ def test_every_format_keeps_directions_and_delays(name, tmp_path):
         ("p edge 3 2\ne 1 2\ne 2 3\n", {(1, 2), (2, 1), (2, 3), (3, 2)}),
         ("3 2\n2\n1 3\n2\n", {(1, 2), (2, 1), (2, 3), (3, 2)}),
         ("1: 2 3\n2: 3\n3: 1\n", {(1, 2), (1, 3), (2, 3), (3, 1)}),
+        ("Source,Target,Type\n1,2,Undirected\n2,3,Directed\n", {(1, 2), (2, 1), (2, 3)}),
+        ("% sym unweighted\n1 2\n2 3\n", {(1, 2), (2, 1), (2, 3), (3, 2)}),
+        ("digraph { 1 -> 2 [dir=both]; 2 -> 3 }", {(1, 2), (2, 1), (2, 3)}),
         ('{"nodes": [1, 2], "links": [{"source": 2, "target": 1}]}', {(2, 1)}),
     ],
 )
@@ -140,6 +143,9 @@ def test_a_trace_is_replayed_however_it_is_written(write, order, style, delimite
         "2024-02-01 00:00:20 3 4\n2024-02-01 00:00:40 4 1\n",
         "# timestamp,user_a,user_b,rssi\n20,1,2,-80\n40,2,3,-71\n50,3,3,-60\n60,3,4,-90\n80,4,1,-88\n",
         "seen,badge,other\n09:00:20,1,2\n09:00:40,2,3\n09:01:00,3,4\n09:01:20,4,1\n",
+        "time,a,b,date\n0:00:20,4,1,2024-02-01\n23:59:20,1,2,2024-01-31\n"
+        "23:59:40,2,3,2024-01-31\n0:00:00,3,4,2024-02-01\n",
+        "day,time,a,b\n1,23:59:40,1,2\n2,00:00:00,2,3\n2,00:00:20,3,4\n2,00:00:40,4,1\n",
         ",time,from,to\n0,20,1,2\n1,40,2,3\n2,60,3,4\n3,80,4,1\n",
     ],
 )
@@ -162,6 +168,8 @@ def test_traces_with_further_columns(write, content):
         ("a b 10 15\nb c 20 25\nc a 30 45\n", "--time 3 or --time 4"),
         ("t,i,j\n01/02/2024,a,b\n02/03/2024,b,c\n", "the day could come first or the month"),
         ("t,i,j\n2024-01-02,a,b\n2024-01-03,a,b\n2024-02-30,b,c\n", "line 4.*not a date"),
+        ("time,a,b\n23:50,x,y\n23:58,y,z\n00:05,z,x\n", "line 4.*midnight"),
+        ("source,target,weight\na,b,1\nb,c,2\n", "no column beside the nodes holds times"),
         ("t,i,j\n1,a,b\n,b,c\n3,a,c\n", "line 3.*is empty"),
     ],
 )
@@ -192,6 +200,7 @@ def test_events_from_a_file(write, content):
         ("5 leave 2\n6 leave 9\n", "line 2: there is no node '9'"),
         ("5 laeve 2\n6 leave 1\n", "line 1.*Did you mean"),
         ("1 2 3\n", "no row has"),
+        ("time,kind,node,duration\n5,leave,2,\n9,join,2,30\n", "line 3: the column 'duration' may hold"),
     ],
 )
 def test_a_bad_event_has_its_line(write, content, cause):

@@ -102,7 +102,7 @@ def explained(error: Exception, definition: Definition, code: Any) -> str:
         raise InputError(at_line(file, line, no_such_field(missing[1], definition, "_draws" in missing[2])))
     nodes = code.co_varnames[: 1 if "receive" in definition.hooks else 2]
     for owner, use in pairwise(dis.get_instructions(code)) if isinstance(error, KeyError) else ():
-        if (use.opname, use.argval) == ("STORE_ATTR", error.args[0]) and use.positions:
+        if use.opname in ("STORE_ATTR", "LOAD_ATTR") and use.argval == error.args[0] and use.positions:
             cause = no_such_field(use.argval, definition, owner.argval not in nodes)
             raise InputError(at_line(file, use.positions.lineno or line, cause))
     if "a_hears" in text and definition.attributes.isdisjoint(

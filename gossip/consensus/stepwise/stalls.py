@@ -96,7 +96,9 @@ class StallTest:
             return f"With {faults} the error has a floor, and the nodes' mean is {drift} off the {target}."
         cause = self.protocol.when_drifted()
         mends_loss = self.definition.handles_loss or self.protocol.name in ("push-sum", "flow", "broadcast")
-        if self._departures and self.protocol.name not in ("flow", "broadcast"):
+        if self._departures and self.definition.target != "mean":
+            cause = "What a node has spread stays when it leaves."
+        elif self._departures and self.protocol.name not in ("flow", "broadcast"):
             cause = "A node or a link that goes takes part of the sum with it; flow makes up for that."
         elif faults and faults.loss and not mends_loss:
             cause = "A lost message changes the sum; push-sum makes up for it."

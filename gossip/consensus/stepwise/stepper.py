@@ -58,6 +58,7 @@ class Consensus(Stepper):
         self.state = with_counters(state) if faults else state
         self._arrays = Arrays.of(self.state, self.links, network.edges, self.width)
         self._stalls = StallTest(protocol, definition, network, frame, faults)
+        self._checked = 0
         self._use(Dynamics(rule, model))
         # Compile now, outside the timed run.
         self._take(0, 0)
@@ -118,12 +119,15 @@ class Consensus(Stepper):
         return self.judge(steps, moments, tol)
 
     def judge(self, steps: int, moments: Moments, tol: float) -> Reading:
+        self._checked = steps
         if not math.isfinite(moments.error):
             self.find_fault(steps)
         return self._stalls.reading(steps, moments, tol)
 
     def advice(self, status: Status) -> str:
-        if status == "max_steps" and isinstance(trace := self.problem.network, Contacts) and trace.repeat:
+        if status == "max_steps" and isinstance(trace := self.problem.network, Contacts):
+            if self._checked < trace.contacts_until(None):
+                return "Raise the limit on time or steps, or loosen the tolerance."
             return f"The trace has {len(trace.times):,} contacts; --repeat 0 plays it until the nodes agree."
         return self._stalls.advice(status)
 

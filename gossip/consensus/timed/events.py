@@ -92,6 +92,19 @@ class Churn(Method):
         return kept
 
 
+def placeholders(events: Sequence[Event]) -> list[int]:
+    """The nodes that are absent from the start, and do not come back with their first value."""
+    unused: dict[int, bool] = {}
+    away: set[int] = set()
+    for event in events:
+        if event.other is None and (event.node not in unused or event.node in away):
+            away.discard(event.node)
+            if event.kind == "leave" and event.time == 0:
+                away.add(event.node)
+            unused[event.node] = event.node in away or (event.kind == "join" and event.value is not None)
+    return [node for node, each in unused.items() if each]
+
+
 def is_churn(events: object) -> bool:
     return isinstance(events, str) and events.partition(":")[0].strip().lower() == Churn.name
 

@@ -17,7 +17,7 @@ from gossip.consensus.stepwise.faults import Faults
 from gossip.consensus.timed import world as w
 from gossip.consensus.timed.behaviour import Behaviour
 from gossip.consensus.timed.block import Rules, Share
-from gossip.consensus.timed.events import Event
+from gossip.consensus.timed.events import Event, placeholders
 from gossip.consensus.timed.links import Slots, lattice_slots, network_slots
 from gossip.consensus.timed.timeline import Timeline
 from gossip.consensus.timed.timing import Pace, Timing
@@ -63,6 +63,14 @@ class Setting:
         total = n * timing.rate if self.rates is None else rates.sum()
         times = delays.min(), np.mean(rates * usual) / rates.mean(), delays.max() + timing.jitter
         return Pace(*map(float, (total, rates.max(), *times, 2 * (rates * usual).max())))
+
+    def values_in_use(self) -> Any:
+        """A value that never takes part is a placeholder, and must not set the scale of the error."""
+        if not (unused := placeholders(self.events)):
+            return self.values
+        values = np.array(self.values)
+        values[unused] = np.delete(values, unused, axis=0).mean(axis=0) if len(unused) < len(values) else 0
+        return values
 
     @property
     def is_reliable(self) -> bool:
@@ -112,7 +120,7 @@ class Problem:
         self._seen = seen
         self.protocol = protocol = protocol.resolve(seen).for_requests(pace.in_flight)
         given = [event.value for event in setting.events if event.value is not None]
-        self.frame = frame = Frame(setting.values, definition, np.array(given))
+        self.frame = frame = Frame(setting.values_in_use(), definition, np.array(given))
         timeout = setting.timing.timeout
         timeout = 2.000001 * pace.longest if timeout is None else timeout
         behaviour = Behaviour.of(

@@ -141,6 +141,14 @@ class InTime(Stepper):
             and isinstance(self.problem.rules.behaviour.bound, Rule)
         ):
             return f"{self._stalls.advice(status)} Delays can also make a stable protocol diverge."
+        timeout, trip = self.problem.setting.timing.timeout, 2 * self.problem.setting.pace.longest
+        if (
+            status == "stalled"
+            and timeout is not None
+            and timeout < trip
+            and isinstance(self.problem.rules.behaviour.bound, Rule)
+        ):
+            return f"A reply that comes after the timeout is lost, which moves the mean; a round trip takes up to {trip:g}."
         if status != "max_steps":
             return self._stalls.advice(status)
         if self.time < self._last_event:

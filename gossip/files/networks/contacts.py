@@ -23,11 +23,12 @@ from gossip.files.source import Dialect, open_source
 from gossip.files.tables.expected import Expected, doubt
 from gossip.files.tables.layout import read_sheet
 from gossip.files.tables.sheet import Sheet
-from gossip.files.tables.times import CLOCK, DAY, mostly, times_in
+from gossip.files.tables.times import CLOCK, DAY, mostly, other_half, times_in
 from graphs import Network
 from graphs.network import counted
 
 TIME_NAMES = ("timestamp", "datetime", "date", "time", "t", "ts", "when", "seconds", "starttime", "onset")
+_NO_TIMES = ("weight", "w", "count", "cost", "distance", "duration", "rssi")
 
 
 def read_contacts(
@@ -70,8 +71,11 @@ def read_contacts(
         clock = _clock(sheet, pair) if clock is None else clock
         if clock in pair:
             raise fault(sheet.path, f"{sheet.title(clock)} cannot hold both the times and nodes")
+        times = " with ".join(
+            sheet.title(each) for each in (clock, other_half(sheet, clock)) if each is not None
+        )
         notice(
-            f"{sheet.path}: took {sheet.title(clock)} as the times, "
+            f"{sheet.path}: took {times} as the times, "
             f"and {' and '.join(map(sheet.title, pair))} as the nodes"
         )
         return _contacts(sheet, clock, pair, repeat)
@@ -81,7 +85,8 @@ def _contacts(sheet: Sheet, clock: int, pair: Pair, repeat: int) -> Contacts:
     times, (labels, places) = times_in(sheet, clock), sheet.labels(pair)
     if (np.diff(times) < 0).any():
         notice(f"{sheet.path}: sorted the contacts by their times")
-    order = times.argsort(kind="stable")
+    whole = sheet.columns[clock].whole  # nanoseconds have more digits than a float
+    order = (times if whole is None else whole).argsort(kind="stable")
     order = order[places[order, 0] != places[order, 1]]
     if not len(order):
         raise fault(sheet.path, "no row has two different nodes")
@@ -100,7 +105,7 @@ def _ends(sheet: Sheet, clock: int | None) -> Pair:
     labels = [
         column
         for column, cells in enumerate(sheet.columns[:MOST_COLUMNS])
-        if column != clock and not (cells.is_fractional or mostly(cells))
+        if column != clock and sheet.name(column) != "day" and not (cells.is_fractional or mostly(cells))
     ]
     content = [column for column in labels if column not in sheet.index]
     scores = {}
@@ -126,9 +131,16 @@ def _clocks(sheet: Sheet, pair: Pair) -> list[int]:
         column
         for column in others
         if mostly(sheet.columns[column])
-        and not (column and mostly(sheet.columns[column], CLOCK) and mostly(sheet.columns[column - 1], DAY))
+        and not (
+            mostly(sheet.columns[column], CLOCK)
+            and any(mostly(each, DAY) for each in sheet.columns[:MOST_COLUMNS])
+        )
     ]
-    numbers = [column for column in others if sheet.columns[column].is_numeric]
+    numbers = [
+        column
+        for column in others
+        if sheet.columns[column].is_numeric and sheet.name(column) not in _NO_TIMES
+    ]
     varying = [column for column in numbers if len(sheet.columns[column].distinct_keys) > 1]
     return dates or [column for column in varying if column not in sheet.index] or varying or numbers
 
@@ -139,7 +151,7 @@ def _rises(sheet: Sheet, column: int) -> bool:
 
 def _clock(sheet: Sheet, pair: Pair) -> int:
     if not (columns := _clocks(sheet, pair)):
-        raise fault(sheet.path, "no column beside the nodes holds numbers or dates")
+        raise fault(sheet.path, "no column beside the nodes holds times; --time names one")
     if len(columns) > 1:
         columns = [column for column in columns if _rises(sheet, column)] or columns
     if len(columns) > 1:

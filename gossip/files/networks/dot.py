@@ -42,6 +42,8 @@ def read_dot(path: Path, text: str) -> Listing:
             pair = (source, target) if listing.directed else frozenset((source, target))
             merged.setdefault(pair, (source, target, {}))[2].update(own)
         listing.edges = list(merged.values())
+    both = (place for place, (_, _, own) in enumerate(listing.edges) if own.get("dir") in ("both", "none"))
+    listing.own_direction = dict.fromkeys(both, False)
     return listing
 
 

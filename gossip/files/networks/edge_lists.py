@@ -45,6 +45,8 @@ def edge_list(sheet: Sheet, ends: Sequence[str] | None, wanted: Wanted, insist: 
     if sheet.width > 2:
         notice(f"{sheet.path}: {roles}")
     numbers = {role: _not_negative(sheet, sheet.numbers(column), role) for role, column in columns.items()}
+    kind = sheet.find(["type"]) if wanted.directed else None  # as in Gephi
+    two_way = None if kind is None else sheet.columns[kind].matches("(?i)^(undirected|mutual)$")
     if sheet.comments and sheet.comments[0].startswith("bip "):
         notice(f"{sheet.path}: a bipartite KONECT file, so the two sides' labels start with L and R")
         left, right = (sheet.columns[end].text for end in pair)
@@ -56,7 +58,10 @@ def edge_list(sheet: Sheet, ends: Sequence[str] | None, wanted: Wanted, insist: 
     labels, places = sheet.labels(pair)
     if not insist and isinstance(labels, list):
         _refuse_other_content(sheet, pair, labels)
-    return Edges(places, labels, numbers)
+    edges = Edges(places, labels, numbers)
+    if wanted.directed and sheet.comments and sheet.comments[0].startswith(("sym ", "bip ")):  # as in KONECT
+        return edges.two_way(wanted)
+    return edges if two_way is None else edges.doubled(two_way)
 
 
 def _refuse_other_content(sheet: Sheet, pair: tuple[int, int], labels: list[str]) -> None:

@@ -73,9 +73,14 @@ class Edges(NamedTuple):
         """As `listed_once`, for a format whose edges have none."""
         if not wanted.directed or self.is_symmetric():
             return self.listed_once(wanted)
-        notice(DOUBLED)
-        numbers = {role: np.tile(each, 2) for role, each in self.numbers.items()}
-        return Edges(np.vstack([self.ends, self.ends[:, ::-1]]), self.labels, numbers)
+        return self.doubled(np.ones(len(self.ends), bool))
+
+    def doubled(self, which: NDArray[np.bool_]) -> "Edges":
+        """With the reverse of these edges."""
+        if which.any():
+            notice(DOUBLED)
+        numbers = {role: np.append(each, each[which]) for role, each in self.numbers.items()}
+        return Edges(np.vstack([self.ends, self.ends[which, ::-1]]), self.labels, numbers)
 
 
 def entry_of(dictionary: str, name: str) -> float:

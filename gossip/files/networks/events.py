@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gossip.consensus.timed.events import FORMS, Placed
-from gossip.core.errors import as_input_error, notice
+from gossip.core.errors import as_input_error, listed, notice
 from gossip.files.faults import fault
 from gossip.files.networks.contacts import TIME_NAMES
 from gossip.files.numbers import is_missing, is_number, lone_number, marks_shown
@@ -34,6 +34,8 @@ def read_events(path: str | Path, dialect: Dialect | None = None) -> list[Placed
         source = open_source(path, dialect or Dialect())
         rows = _rows(source)
     first = next((place for place, row in enumerate(rows) if _kind_column(row) is not None), None)
+    if first is None and len(rows) == 1 and not any(map(is_number, rows[0].cells)):
+        return []  # only a header
     if first is None:
         raise fault(source.path, f"no row has one of the kinds of event: {', '.join(FORMS)}")
     kind, top = _kind_column(rows[first]) or 0, rows[first].cells
@@ -44,6 +46,10 @@ def read_events(path: str | Path, dialect: Dialect | None = None) -> list[Placed
     names, rows = list(map(plain_name, rows[first - 1].cells if first else [])), rows[first:]
     width = max(3, len(names), *(len(row.cells) for row in rows))
     columns = _columns(names, kind, top, width)
+    if ignored := [
+        place for place in range(len(names)) if names[place] and place not in (*columns[:3], *columns.further)
+    ]:
+        _check_ignored(source.path, names, ignored, rows, columns)
     if marks_shown(cell for row in rows for cell in row.cells[columns.time :][:1]) == {".", ","}:
         raise fault(source.path, "its times have both decimal points and decimal commas")
     return [
@@ -81,8 +87,31 @@ def _columns(names: list[str], kind: int, top: list[str], width: int) -> _Column
     if kind == 2 and not (any(top[3:]) or set(names) & set(_NODE_NAMES)):  # the kind comes last
         time, node = (0, 1) if is_number(top[0]) else (1, 0)
     others = [place for place in range(width) if place not in (time, kind, node)]
+    if set(names).isdisjoint((*TIME_NAMES, *_NODE_NAMES)):
+        return _Columns(time, kind, node, [place for place in others if place > min(time, kind, node)])
     named = [place for place in others if place < len(names) and _FURTHER_NAMES.fullmatch(names[place])]
-    return _Columns(time, kind, node, named or [place for place in others if place > min(time, kind, node)])
+    named.sort(key=lambda place: (len(names[place]), names[place]))  # value1, value2 and so on
+    return _Columns(time, kind, node, [*named, *range(len(names), width)])
+
+
+def _check_ignored(
+    path: Path, names: list[str], ignored: list[int], rows: list[Row], columns: _Columns
+) -> None:
+    """A number beside an event that can take a value may be that value, unless a column is called so."""
+    for line, cells in (
+        rows if not any("value" in names[place] for place in columns.further if place < len(names)) else ()
+    ):
+        numbers = [place for place in ignored if place < len(cells) and is_number(cells[place])]
+        if numbers and cells[columns.kind].lower() in ("join", "value"):
+            cause = f"the column {names[numbers[0]]!r} may hold the node's value or something else"
+            raise fault(
+                path,
+                f"{cause}; call it value, or value_1, value_2 and so on for a vector, or remove it",
+                line,
+            )
+    notice(
+        f"{path}: ignored the column{'s' * (len(ignored) > 1)} {listed(repr(names[place]) for place in ignored)}"
+    )
 
 
 def _parts(cells: list[str], columns: _Columns) -> tuple[Any, ...]:

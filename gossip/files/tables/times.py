@@ -3,9 +3,10 @@
 import re
 
 import numpy as np
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from gossip.files.tables.column import Column
+from gossip.files.tables.column import SAMPLE, Column
 from gossip.files.tables.sheet import Sheet
 
 CLOCK = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?( ?[AaPp][Mm])?( ?(Z|UTC|[+-]\d\d(:?\d\d)?))?"
@@ -13,7 +14,8 @@ DAY = (
     r"(\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d\d(\d\d)?"
     r"|\d\d?[- ][A-Z][a-z]{2,8}[- ]\d{4}|[A-Z][a-z]{2,8} \d\d?, \d{4})"
 )
-_DATE = rf"{DAY}((T|,? ){CLOCK})?|{CLOCK}"
+_DATE = rf"{DAY}((T|,? ){CLOCK})?|{CLOCK}|\d{{8}}T\d{{6}}Z?"
+_DAY = 86_400  # seconds
 _YEAR_LAST = r"(\d\d?)[-/.](\d\d?)[-/.]\d+"
 
 
@@ -23,14 +25,16 @@ def mostly(column: Column, pattern: str = _DATE) -> bool:
 
 
 def times_in(sheet: Sheet, column: int) -> NDArray[np.float64]:
-    """A column of days takes the time of day from the next one, if that holds it."""
-    cells = sheet.columns[column]
+    """Days and times of day that stand in two columns are joined."""
+    cells, partner = sheet.columns[column], other_half(sheet, column)
+    is_compact = sheet.name(column) == "date" and mostly(cells, r"(19|20)\d\d[01]\d[0-3]\d")
+    if is_compact:
+        cells = Column(pc.replace_substring_regex(cells.text, r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3"))
     if not mostly(cells):
         return sheet.numbers(column)
-    if mostly(cells, DAY) and column + 1 < sheet.width and mostly(sheet.columns[column + 1], CLOCK):
-        cells = Column.of(
-            list(map(" ".join, zip(cells.tolist(), sheet.columns[column + 1].tolist(), strict=True)))
-        )
+    if partner is not None and not sheet.columns[partner].is_numeric:
+        halves = [cells.tolist(), sheet.columns[partner].tolist()][:: 1 if mostly(cells, DAY) else -1]
+        cells = Column.of(list(map(" ".join, zip(*halves, strict=True))))
     levels, codes = cells.encoded()
     orders = [False]
     if first := re.match(_YEAR_LAST, levels[0]):
@@ -48,7 +52,30 @@ def times_in(sheet: Sheet, column: int) -> NDArray[np.float64]:
         raise sheet.fault(
             0, f"in {levels[0]!r} the day could come first or the month; write the dates as 2024-12-31"
         )
-    return readings[0][codes]
+    seconds = readings[0][codes]
+    if partner is not None and sheet.columns[partner].is_numeric:
+        seconds += _DAY * sheet.numbers(partner)
+    elif mostly(cells, CLOCK) and (back := np.diff(seconds) < -_DAY / 2).any():
+        raise sheet.fault(
+            int(back.argmax()) + 1, "the times of day seem to pass midnight; add the dates, or sort the rows"
+        )
+    return seconds - seconds.min()
+
+
+def other_half(sheet: Sheet, column: int) -> int | None:
+    """For a column of days, the nearest with times of day, and the other way round."""
+    wanted = (
+        CLOCK if mostly(sheet.columns[column], DAY) else DAY if mostly(sheet.columns[column], CLOCK) else None
+    )
+    found = [
+        place
+        for place, cells in enumerate(sheet.columns[:SAMPLE])
+        if wanted
+        and (mostly(cells, wanted) or (wanted == DAY and sheet.name(place) == "day" and cells.is_numeric))
+    ]
+    return min(
+        found, key=lambda place: abs(place - column - (0.5 if wanted == CLOCK else -0.5)), default=None
+    )
 
 
 def _seconds(dates: list[str], day_first: bool) -> NDArray[np.float64]:

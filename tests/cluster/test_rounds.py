@@ -1,0 +1,89 @@
+"""Decentralized learning on actors."""
+
+import threading
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import gossip
+from gossip.cluster.rounds import RayLearning
+from tests.learning.test_algorithms import ARCS, problem
+
+X, Y = problem(600)
+
+
+def both(net, method, workers=3, X=X, y=Y, **options):
+    options = dict(tol=0, max_steps=30, seed=0) | options
+    remote, local = (
+        gossip.learn(net, X, y, method, **options, **where)
+        for where in (dict(engine="ray", workers=workers), {})
+    )
+    np.testing.assert_array_equal(remote.models, local.models)
+    for name in ("steps", "error", "messages", "bytes", "passes"):
+        assert getattr(remote, name) == getattr(local, name)
+    return remote
+
+
+@pytest.mark.parametrize(
+    ("net", "method", "options"),
+    [
+        ("cycle:9", "auto", dict(tol=1e-8, max_steps=None, record=5)),
+        ("karate", "tracking:batch=4", dict(faults="loss=0.2,sleep=0.1", split="dirichlet:alpha=0.1")),
+        (
+            "karate",
+            "admm",
+            dict(X=sparse.csr_array(X), y=Y > 0, loss="logistic", faults="loss=0.3,noise=0.01"),
+        ),
+        ("karate", "choco:compress=quantize", {}),
+        ("grid:4x5", "tracking", dict(mixing="mprg", faults="fail=0.2")),
+        ("exponential:8", "diffusion", dict(mixing="exponential")),
+        (ARCS, "push-pull", dict(faults="loss=0.2")),
+        ("line:3", "gradient-push", dict(workers="each", X=lambda x, node: x - node, y=[0.5, 2])),
+    ],
+)
+def test_actors_give_the_local_result(net, method, options):
+    assert both(net, method, **options).cluster.messages > 0
+
+
+def test_only_the_boundary_crosses_and_a_users_algorithm_sees_its_own_nodes():
+    @gossip.decentralized
+    def jittery(nodes, most=30):
+        x = nodes.start
+        assert len(x) in (most, 10)
+        while True:
+            x = nodes.mix(x - 0.1 * nodes.random() * nodes.gradient(x))
+            yield x
+
+    use = both("cycle:30", jittery).cluster
+    assert (use.cut_edges, use.messages) == (3, 6 * 30)
+
+
+def test_a_killed_actor_changes_nothing(kill, monkeypatch):
+    advance, timer = RayLearning.advance, threading.Timer(0.002, kill)
+
+    def sabotaged(stepper, first, count):
+        if first > 500 and not timer.ident:
+            timer.start()
+        advance(stepper, first, count)
+
+    monkeypatch.setattr(RayLearning, "advance", sabotaged)
+    assert both("cycle:40", "tracking:batch=3", 2, max_steps=2000).cluster.restarts == 1
+
+
+def test_repeated_losses_end_in_an_error_with_the_last_good_state(kill, monkeypatch):
+    advance = RayLearning.advance
+    monkeypatch.setattr("gossip.cluster.rounds.RETRIES", 0)
+    monkeypatch.setattr(
+        RayLearning,
+        "advance",
+        lambda stepper, first, count: (first > 10 and kill(), advance(stepper, first, count)),
+    )
+    with pytest.raises(gossip.ClusterError, match="were lost") as failure:
+        gossip.learn("cycle:40", X, Y, seed=0, tol=1e-12, engine="ray", workers=2)
+    last = failure.value.result
+    assert last.steps > 10
+    assert (
+        last.models.tolist()
+        == gossip.learn("cycle:40", X, Y, seed=0, tol=0, max_steps=last.steps).models.tolist()
+    )
