@@ -1,4 +1,4 @@
-"""Protocols to copy from. `gossip --load examples/protocols.py COMMAND` makes them known by name."""
+"""Methods to copy from. `gossip --load examples/protocols.py COMMAND` makes them known by name."""
 
 import gossip
 

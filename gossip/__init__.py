@@ -1,4 +1,4 @@
-"""Randomized gossip, Kaczmarz methods and importance-sampled SGD: simulate, solve and compare."""
+"""Randomized gossip, Kaczmarz methods, SGD and decentralized learning: simulate, solve and compare."""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING

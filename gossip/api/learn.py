@@ -57,25 +57,25 @@ def learn(
     workers: Workers = None,
     address: str | None = None,
 ) -> Result:
-    """Share the rows among the nodes of a network, and let them find `fit`'s optimum by talking to neighbours.
+    """Share the rows among a network's nodes, and let them find `fit`'s optimum by talking to neighbours.
 
     A step is a round. The result's `models` has a row of coefficients for each node, and `x` is their mean.
 
     Args:
         net: A connected network, in any form that `average` takes.
-        X, y: As in `fit`. X may instead be a function `gradient(x, node)` for your own objectives, where `node`
-            counts from 0; y is then the model at the start.
+        X, y: As in `fit`. X may instead be a function `gradient(x, node)` for your own objectives, where
+            `node` counts from 0; y is then the model at the start.
         method: A spec such as `"tracking:step=0.2"`, or an algorithm made with `gossip.decentralized`.
         loss: `"squared"` or `"logistic"`.
         l2, intercept, standardize, sample_weight: As in `fit`.
-        split: `"iid"`, `"sequential"`, `"sorted"` by y, `"dirichlet:alpha=0.3"`, `"column:NAME"`, or a node for
-            each row.
+        split: `"iid"`, `"sequential"`, `"sorted"` by y, `"dirichlet:alpha=0.3"`, `"column:NAME"`, or a
+            node for each row.
         mixing: `"metropolis"`, `"directed"`, `"exponential"`, a matrix or its file, or a linear pairwise
             protocol such as `"mprg:beta=0.4"`. By default the first, or the second where links are one-way.
         exchanges: Those that such a protocol makes in a round. By default one for each node.
         faults: What goes wrong, as in `average`.
-        tol: Stop when the nodes' objectives are on average within this share of the optimum, by default 0.001.
-            With 0, take exactly `max_steps` rounds.
+        tol: Stop when the nodes' objectives are on average within this share of the optimum, by default
+            0.001. With 0, take exactly `max_steps` rounds.
         max_steps: The most rounds, by default 10^6.
         seed: Fixes the result. By default one is drawn and reported.
         reference: Known coefficients x*, which make the error mean |x_i - x*|^2 / |x*|^2.

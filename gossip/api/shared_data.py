@@ -139,7 +139,7 @@ class SharedData:
             )
         if not best.error < 1e-6:
             notice(
-                f"the central optimum is known only to {best.error:.0e}, and so is the error; a larger l2 may help"
+                f"the central optimum is known only to {best.error:.0e}, and so is the error; try a larger l2"
             )
         optimum = np.column_stack([np.atleast_2d(best.x), np.atleast_1d(best.intercept)])[:, : self.width]
         return measures.gap(self._shared, conditions, optimum.ravel())

@@ -55,7 +55,7 @@ class Mailbox:
         actor.deliver.remote(message)
 
     def receive(self) -> bytes:
-        """Waking a thread takes longer than a short round, so it first waits without sleeping. Raises Empty."""
+        """Waking up takes longer than a short round, so it first waits without sleeping. Raises Empty."""
         began = monotonic()
         while self._sockets and self.queue.empty() and (waited := monotonic() - began) < PATIENCE:
             if select(self._sockets[1:], [], [], 0 if waited < _EAGER else _EAGER)[0]:

@@ -1,4 +1,4 @@
-"""Decentralized learning on actors. Each holds its own nodes' rows, and sends only the models on its boundary."""
+"""Learning on actors. Each holds its own nodes' rows, and sends only the models on its boundary."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager

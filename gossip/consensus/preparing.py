@@ -169,7 +169,8 @@ def _remark_on(timing: Any, problem: Any) -> None:
         notice("the links have no delays of their own, so scale has no effect")
     if (wakes := problem.setting.pace.in_flight / 2) > _MANY_WAKES:
         notice(
-            f"a node wakes up to {wakes:,.0f} times while one message travels, which makes agreement slow; if the delays are in another unit, give the timing a lower rate or scale"
+            f"a node wakes up to {wakes:,.0f} times while one message travels, which makes agreement slow; "
+            "if the delays are in another unit, give the timing a lower rate or scale"
         )
 
 

@@ -64,7 +64,8 @@ class Block:
             self._x = nodes._models(self._x, "yield")
         except StopIteration:
             raise InputError(
-                f"{self._name} ended after {counted(nodes.round, 'round')}; it must yield in a loop that goes on for ever"
+                f"{self._name} ended after {counted(nodes.round, 'round')}; "
+                "it must yield in a loop that goes on for ever"
             ) from None
         except (InputError, ConnectionError, MemoryError):
             raise

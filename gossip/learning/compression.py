@@ -38,7 +38,7 @@ def _levels(bits: int) -> int:
 
 
 def kept_share(kind: str, k: int, bits: int, width: int) -> float:
-    """The delta in E |Q(x) - x|^2 <= (1 - delta) |x|^2. Random rounding is scaled by it, to be a contraction."""
+    """The delta in E |Q(x) - x|^2 <= (1 - delta) |x|^2. Random rounding is scaled by it, to contract."""
     if kind != "quantize":
         return min(1, k / width)
     return 1 / (1 + min(width / _levels(bits) ** 2, math.sqrt(width) / _levels(bits)))

@@ -1,6 +1,6 @@
 """The links of a block of nodes, and the rows that cross to other blocks.
 
-A link has a *slot* at each of its ends, whichever way it works. A node's slots are in the order of its neighbours.
+A link has a *slot* at each of its ends, whichever way it works. A node's slots follow its neighbours' order.
 """
 
 from collections.abc import Callable, Mapping
@@ -49,7 +49,7 @@ class Links:
             [self.indices, *(np.unique(self.others[self._slots[peer]]) for peer in self.peers)]
         )
         self.sources = (order := held.argsort())[held.searchsorted(self.others, sorter=order)]
-        # Each block sends its slots' rows in its own order, which is that of our neighbours and then our nodes.
+        # Each block sends its slots' rows in its own order: by our neighbours, and then by our nodes.
         self._opposite = np.concatenate(
             [some[np.lexsort((self.ends[some], self.others[some]))] for some in self._slots.values()]
         ).argsort()

@@ -12,7 +12,7 @@ from gossip.sgd.losses import SQUARED, Floats
 
 Summaries = Callable[[Floats], Floats]  # of all the nodes, at one model
 Measure = Callable[[Floats, Summaries], tuple[float, float]]
-"""Gives the error, and a size that falls with every gain. A share stays near 1 until a perfect fit is close."""
+"""Gives the error, and a size that falls with every gain. A share stays near 1 on the way to a perfect fit."""
 _PERFECT = 1e-9  # of the first objective, as in `fit`
 
 
@@ -30,9 +30,9 @@ def distance(reference: Floats, start: Floats, coefficients: Callable[[Floats], 
 def gap(rows: Rows, conditions: Conditions, optimum: Floats) -> Measure:
     """The share of mean F(x_i) that lies above the optimum.
 
-    The squared loss has it from its Hessian. Otherwise it is bounded from above by F at the mean model and the
-    curvature across the disagreement, which takes one pass instead of one for each node.
-    A row with s entries has a a' <= s diag(a a').
+    The squared loss has it from its Hessian. Otherwise it is bounded from above by F at the mean model and
+    the curvature across the disagreement, which takes one pass instead of one for each node. With many
+    columns that rests on a a' <= s diag(a a'), for a row a with s entries.
     """
     hessian, first, best = (
         conditions.hessian,

@@ -35,7 +35,8 @@ def _rounded(number: float) -> float:
 def _refuse_distortion(name: str, mixing: Mixing) -> None:
     if mixing.faults and (mixing.faults.noise or mixing.faults.quantum):
         raise InputError(
-            f"{name} cannot survive noise or rounding, which add up in the sums that it keeps; diffusion and admm can"
+            f"{name} cannot survive noise or rounding, which add up in the sums that it keeps; "
+            "diffusion and admm can"
         )
 
 
@@ -82,7 +83,7 @@ def _tracking_reach(conditions: Conditions, stable: float, beta: float) -> float
 
 @dataclass(frozen=True, kw_only=True)
 class DGD(Stepping):
-    """Decentralized gradient descent. A constant step leaves it short of the optimum where the nodes' data differ.
+    """Decentralized gradient descent. It stops short of the optimum where the nodes' data differ.
 
     X+ = W X - step G
     """
@@ -140,7 +141,8 @@ class Corrected(Stepping):
         super().check(mixing)
         if not mixing.is_symmetric:
             raise InputError(
-                f"{self.name} needs a symmetric mixing matrix; tracking takes any that is doubly stochastic, and push-pull directed weights"
+                f"{self.name} needs a symmetric mixing matrix; tracking takes any that is doubly stochastic, "
+                "and push-pull directed weights"
             )
 
 
@@ -159,7 +161,7 @@ class Extra(Corrected):
 
 @dataclass(frozen=True, kw_only=True)
 class ExactDiffusion(Corrected):
-    """Exact diffusion, also known as NIDS. It reaches the optimum with a step that does not depend on the network.
+    """Also known as NIDS. It reaches the optimum with a step that does not depend on the network.
 
     X+ = V (2 X - X- - step (G - G-))
     """
@@ -273,7 +275,8 @@ class ADMM(Algorithm):
 class Auto(Method):
     """An exact method with a preconditioner, so that the columns need no scaling.
 
-    It is exact-diffusion with a fixed symmetric mixing, tracking with any other that is doubly stochastic, and else push-pull.
+    It is exact-diffusion with a fixed symmetric mixing, tracking with any other that is doubly stochastic, and
+    else push-pull. Under noise or rounding it is diffusion.
     """
 
     name, mixing = "auto", None

@@ -11,10 +11,10 @@ _GAIN, _ROUNDING, _MOST_STEPS = 1e-7, 1e-14, 2000
 
 
 class Minimizer:
-    """Nesterov's method with restarts, from the last answer, and under a bound on the Hessian where that is small.
+    """Nesterov's method with restarts, from the last answer, and under a bound on the Hessian if it is small.
 
-    For the squared loss the bound is exact, and the first step lands on the answer. Each node stops by itself,
-    so its answer does not depend on the nodes that it is computed with.
+    For the squared loss the bound is exact, and the first step lands on the answer. Each node stops by
+    itself, so its answer does not depend on the nodes that it is computed with.
     """
 
     def __init__(self, objectives: Objectives, start: Floats) -> None:

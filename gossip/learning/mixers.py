@@ -121,7 +121,10 @@ class ByWeights(Mixer):
             and self.outages
             and any(each.chance for each in self.outages[:3])
         ):
-            return "needs a doubly stochastic matrix, and only a symmetric one stays so when links fail; push-pull needs none"
+            return (
+                "needs a doubly stochastic matrix, and only a symmetric one stays so when links fail; "
+                "push-pull needs none"
+            )
         if role not in self._rounds[0]:
             return f"needs a matrix whose {'columns' if role == PUSH else 'rows'} sum to 1"
         return None
@@ -162,10 +165,10 @@ def _trace_back(pairs: Indices, wanted: Any) -> None:
 
 
 class ByExchanges(Mixer):
-    """All the calls of a round make the same exchanges, and each call starts the protocol's own fields afresh.
+    """All the calls of a round make the same exchanges, and each starts the protocol's own fields afresh.
 
-    An exchange takes place only if both its messages arrive. A block gets just the rows that can reach its own
-    nodes within the round, and then makes the round's exchanges by itself.
+    An exchange takes place only if both its messages arrive. A block gets just the rows that can reach its
+    own nodes within the round, and then makes the round's exchanges by itself.
     """
 
     def __init__(self, exchanges: Exchanges, cut: Cut, outages: Outages | None) -> None:

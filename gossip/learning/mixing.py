@@ -40,7 +40,8 @@ class Mixing:
     def of(cls, given: Any, exchanges: Any, network: Network, faults: Faults | None, seed: int) -> "Mixing":
         if isinstance(given, str) and not is_named(given):
             raise InputError(
-                f"there is no file {given!r}, and it is an {unknown('mixing', given, [*weights.NAMED, 'prg', 'mprg', *OWN])}"
+                f"there is no file {given!r}, and it is an "
+                f"{unknown('mixing', given, [*weights.NAMED, 'prg', 'mprg', *OWN])}"
             )
         named = weights.NAMED.get(given.strip().lower()) if isinstance(given, str) else None
         if not named and (isinstance(given, str | Protocol) or callable(given)):

@@ -108,7 +108,8 @@ class Nodes:
         )
         if len(rows) != count or not hasattr(x, "__len__"):
             raise ValueError(
-                f"{call} takes an array with a row for each {each}, {count} in all, not of shape {np.shape(x)}"
+                f"{call} takes an array with a row for each {each}, {count} in all, "
+                f"not of shape {np.shape(x)}"
             )
         return rows if rows.ndim == 2 else rows.reshape(count, -1)
 

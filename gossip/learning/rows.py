@@ -1,7 +1,7 @@
 """The objectives of a linear model whose rows are shared among the nodes.
 
-Of n nodes and N rows, node i has f_i(x) = (n / N) sum of its rows' weighted losses + l2 |x|^2 / 2. A node's rows
-lie together, and so do those of each of its batches. A model ends in its intercept, if it has one, and
+Of n nodes and N rows, node i has f_i(x) = (n / N) sum of its rows' weighted losses + l2 |x|^2 / 2. A node's
+rows lie together, and so do those of each of its batches. A model ends in its intercept, if it has one, and
 with several classes a node's row holds their models one after another.
 """
 
@@ -43,6 +43,13 @@ def ranges(bounds: Indices, places: Indices) -> tuple[Indices, Indices]:
     return np.arange(new[-1]) + (bounds[places] - new[:-1]).repeat(counts), new
 
 
+class _Shape(NamedTuple):
+    columns: int
+    one: int  # 1 if there is an intercept
+    positive: int  # the class that counts as +1 for the first model
+    dense: int
+
+
 class _Terms(NamedTuple):
     targets: Floats
     loss: int
@@ -65,7 +72,7 @@ def _gradients(
     targets: Floats,
     loss: int,
     l2: float,
-    shape: Any,
+    shape: _Shape,
     spans: Indices,
     gains: Floats,
     x: Floats,
@@ -73,7 +80,7 @@ def _gradients(
     first: int,
     stop: int,
 ) -> None:
-    """`shape` has the columns, whether there is an intercept, the first positive class, and whether A is dense."""
+    """The gradients over these spans of rows, each times its node's gain."""
     columns, one, positive, dense = shape
     for node in range(first, stop):
         for model in range(x.shape[1] // (columns + one)):
@@ -118,7 +125,7 @@ def _losses(
     A: Any,
     targets: Floats,
     loss: int,
-    shape: Any,
+    shape: _Shape,
     bounds: Indices,
     x: Floats,
     out: Floats,
@@ -160,7 +167,7 @@ class Rows(Objectives):
         self.width, self.curvature = columns + self.intercept, 0.25 if self.loss == LOGISTIC else 1.0
         self.start, self._shape = (
             np.zeros(self.models * self.width),
-            (columns, int(self.intercept), int(self.models == 1), int(isinstance(self.X, np.ndarray))),
+            _Shape(columns, int(self.intercept), int(self.models == 1), int(isinstance(self.X, np.ndarray))),
         )
         self._whole, self._ones, self._drawn = np.array([self.bounds[:-1], self.bounds[1:]]), np.ones(n), 0
         self._entries = self.X.size * self.models

@@ -79,7 +79,8 @@ def given_owners(given: Any, network: Network, rows: int) -> Owners:
             places = indices
         elif len(strangers) < len(groups) or len(groups) > n:
             raise InputError(
-                f"the split has {counted(len(groups), 'name')} for {counted(n, 'node')}, and {listed(map(repr, strangers), 3)} "
+                f"the split has {counted(len(groups), 'name')} for {counted(n, 'node')}, "
+                f"and {listed(map(repr, strangers), 3)} "
                 f"is not among the network's ({listed(map(repr, network.labels), 3)})"
             )
         else:

@@ -58,7 +58,7 @@ class Learning(Stepper):
         return Reading(self._error, self._has_stalled(steps) or bool(faults and faults.total))
 
     def _has_stalled(self, steps: int) -> bool:
-        """At once if it has come to rest, and otherwise if the second half of the run is no better than an early part."""
+        """If it has come to rest, or if the second half of the run is no better than an early part."""
         early, quarter, half = (max(0, bisect_right(self._steps, steps // part) - 1) for part in (8, 4, 2))
         recent = self._logs[half:]
         if steps >= 64 and max(recent) - min(recent) <= _FLAT:
@@ -87,11 +87,17 @@ class Learning(Stepper):
         if faults and (faults.total or self._distorted):
             return f"With {faults}, {'no message ever arrives' if faults.total else 'the error has a floor'}."
         if self._noisy:
-            return "Drawn batches leave a floor, which a larger batch or a shorter step lowers; tracking without a batch has none."
+            return (
+                "Drawn batches leave a floor, which a larger batch or a shorter step lowers; "
+                "tracking without a batch has none."
+            )
         if self._error < 1e-13:
             return "Rounding allows no smaller error; loosen the tolerance."
         if algorithm.is_exact:
-            return "The error has stopped falling. The step may be too long, or the columns too unlike in scale; try the method auto."
+            return (
+                "The error has stopped falling. The step may be too long, or the columns too unlike in scale; "
+                "try the method auto."
+            )
         exact = "push-pull" if self.problem.mixing.network.one_way_links() else "tracking"
         cause = (
             "has come to rest"

@@ -53,7 +53,8 @@ def _links(network: Network) -> Any:
 def metropolis(network: Network) -> Weights:
     if count := network.one_way_links():
         raise InputError(
-            f"Metropolis weights need links both ways, and the network has {counted(count, 'one-way link')}; give the mixing directed"
+            f"Metropolis weights need links both ways, and the network has {counted(count, 'one-way link')}; "
+            "give the mixing directed"
         )
     links = _links(network).tocoo()
     degrees = np.bincount(links.row, minlength=network.n_nodes)
@@ -111,7 +112,8 @@ def given(network: Network, matrix: Any) -> Weights:
     if min(rows.max(), columns.max()) > _SLACK:
         node = int(rows.argmax())
         raise InputError(
-            f"the rows or the columns of a mixing matrix must sum to 1, and the row of node {labels[node]!r} has {whole.sum(axis=1)[node]:.6g}"
+            f"the rows or the columns of a mixing matrix must sum to 1, "
+            f"and the row of node {labels[node]!r} has {whole.sum(axis=1)[node]:.6g}"
         )
     if connected_components(off, connection="strong")[0] > 1:
         raise InputError("the mixing matrix leaves some nodes unheard by others, so they cannot agree")

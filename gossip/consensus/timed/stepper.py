@@ -148,7 +148,10 @@ class InTime(Stepper):
             and timeout < trip
             and isinstance(self.problem.rules.behaviour.bound, Rule)
         ):
-            return f"A reply that comes after the timeout is lost, which moves the mean; a round trip takes up to {trip:g}."
+            return (
+                f"A reply that comes after the timeout is lost, which moves the mean; "
+                f"a round trip takes up to {trip:g}."
+            )
         if status != "max_steps":
             return self._stalls.advice(status)
         if self.time < self._last_event:

@@ -109,9 +109,7 @@ def _check_ignored(
                 f"{cause}; call it value, or value_1, value_2 and so on for a vector, or remove it",
                 line,
             )
-    notice(
-        f"{path}: ignored the column{'s' * (len(ignored) > 1)} {listed(repr(names[place]) for place in ignored)}"
-    )
+    notice(f"{path}: ignored what stands under {listed(repr(names[place]) for place in ignored)}")
 
 
 def _parts(cells: list[str], columns: _Columns) -> tuple[Any, ...]:
