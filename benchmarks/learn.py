@@ -128,8 +128,8 @@ def momentum_in_mixing() -> None:
     X, margins = problem(32, 50, 10)
     y = margins + 2 * np.random.default_rng(1).normal(size=len(X)) > 0
 
-    def messages(net: Any, mixing: str, each: int, step: float, most: float) -> float:
-        count = each * net.n_nodes
+    def messages(net: Any, mixing: str, each: float, step: float, most: float) -> float:
+        count = round(each * net.n_nodes)
         options = dict(loss="logistic", l2=0.01, split="sorted", tol=1e-6, mixing=mixing, exchanges=count)
         method, found = f"tracking:form=adapt-first,preconditioner=hessian,step={step}", []
         for seed in range(5):
@@ -153,14 +153,15 @@ def momentum_in_mixing() -> None:
     ):
         net, best = gossip.average(spec, seed=0, tol=0, max_steps=0).inputs["net"], {}
         for mixing in ("prg", "mprg:beta=0.4"):
-            best[mixing] = 3e6, 0, 0.0
-            for each, step in product((64, 16, 4, 2, 1), (2, 1, 0.5, 0.25, 0.12)):
+            best[mixing] = 1e6, 0, 0.0
+            for each, step in product((4, 2, 1, 0.5, 0.25, 8, 16, 64), 2 ** np.arange(1.5, -7, -0.5)):
                 with warnings.catch_warnings(action="ignore"):
                     best[mixing] = min(
                         best[mixing], (messages(net, mixing, each, step, best[mixing][0]), each, step)
                     )
         detail = "; ".join(
-            f"{name} {count:,} at {each} a node, step {step}" for name, (count, each, step) in best.items()
+            f"{name} {count:,} at {each} a node, step {step:.2g}"
+            for name, (count, each, step) in best.items()
         )
         report(
             f"{spec}: messages with prg over those with mprg",

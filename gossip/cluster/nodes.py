@@ -1,14 +1,15 @@
 """Gossip between actors that each own a block of nodes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from queue import Empty
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import Any
 
 from gossip.cluster.mail import PATIENCE, Mailbox
-from gossip.cluster.pool import RETRIES, ActorLost, ActorPool, actors_for
+from gossip.cluster.pool import ActorLost, ActorPool, actors_for
+from gossip.cluster.recovery import Recovery
 from gossip.cluster.session import ray
 from gossip.consensus.frame import Gauge
 from gossip.consensus.pairwise.layout import Floats
@@ -19,12 +20,11 @@ from gossip.consensus.stepwise.kernels import Moments, combined
 from gossip.consensus.stepwise.stepper import Consensus
 from gossip.core.checks import Reading
 from gossip.core.engines import Workers
-from gossip.core.errors import ClusterError, notice
+from gossip.core.errors import ClusterError
 from gossip.core.result import ClusterUse, Status
 from gossip.core.stepper import Rollback, Snapshot, Stepper
 from graphs.partition import cut_edges, partition
 
-T = TypeVar("T")
 _CHUNK = 2**18  # steps between two looks at the mail
 _SNAPSHOT_SECONDS = 1.0
 _SNAPSHOT_SHARE = 0.02  # of the running time
@@ -81,8 +81,13 @@ class RayConsensus(Stepper):
             3 * (local.state.nbytes + local.links.nbytes + network.edges.nbytes) + size * network.n_edges / 2
         )
         self.pool = ActorPool(size, data, address)
-        self._saved_steps = self._steps = self._messages = self._losses = self._cut = 0
-        self._loaded = self._gave_up = False
+        self._saved_steps = self._steps = self._messages = self._cut = 0
+        self._recovery = Recovery(
+            self.pool,
+            self._load,
+            lambda: f"step {self._saved_steps:,}",
+            lambda cause: Rollback(self._saved_steps, cause),
+        )
         self._startup = self._next_snapshot = 0.0
 
     @contextmanager
@@ -91,7 +96,7 @@ class RayConsensus(Stepper):
             self._owner = partition(self.local.problem.network, len(self.pool.actors))
             self._cut = cut_edges(self.local.problem.network, self._owner)
             self._draws = ray.put(self.local.draws)  # one copy for each machine
-            self._reliably(lambda: None)
+            self._recovery.run(lambda: None)
             self._startup = perf_counter() - self._began
             self._next_snapshot = perf_counter() + _SNAPSHOT_SECONDS
             yield
@@ -114,32 +119,14 @@ class RayConsensus(Stepper):
             )
             self._nodes.append(share.nodes)
         self.pool.load(workers)
-
-    def _reliably(self, action: Callable[[], T]) -> T:
-        """After a loss, replace every actor, which also does away with stale mail, and catch up."""
-        while True:
-            try:
-                if not self._loaded:
-                    self._load()
-                    self._take(self._saved_steps, self._steps - self._saved_steps)
-                    self._loaded = True
-                return action()
-            except ActorLost as loss:
-                self._losses, self._loaded = self._losses + 1, False
-                if self._losses > RETRIES:
-                    self._gave_up = True
-                    raise Rollback(
-                        self._saved_steps, f"Actors were lost {self._losses} times in a row: {loss}"
-                    ) from loss
-                notice(f"an actor was lost, so the run resumes from step {self._saved_steps:,}")
-                self.pool.replace(range(len(self.pool.actors)))
+        self._take(self._saved_steps, self._steps - self._saved_steps)
 
     def _take(self, first: int, count: int) -> None:
         self._messages += sum(self.pool.call("advance", first, count))
 
     def advance(self, first: int, count: int) -> None:
         try:
-            self._reliably(lambda: self._take(first, count))
+            self._recovery.run(lambda: self._take(first, count))
         except ClusterError:
             self.local.find_fault(first + count)  # the user's protocol may have raised it
             raise
@@ -149,19 +136,19 @@ class RayConsensus(Stepper):
 
     def _gather_rows(self) -> None:
         began = perf_counter()
-        blocks = self._reliably(lambda: self.pool.call("rows"))
+        blocks = self._recovery.run(lambda: self.pool.call("rows"))
         for place, (rows, links) in enumerate(blocks):
             self.local.state[self._nodes[place]] = rows
             if links.size:
                 self.local.links[(self._owner[self.local.problem.network.edges] == place).any(axis=1)] = links
-        took = 0 if self._losses else perf_counter() - began
+        took = 0 if self._recovery.losses else perf_counter() - began
         self._next_snapshot = perf_counter() + max(_SNAPSHOT_SECONDS, took / _SNAPSHOT_SHARE)
-        self._saved_steps, self._losses = self._steps, 0
+        self._saved_steps, self._recovery.losses = self._steps, 0
 
     def measure(self, steps: int, tol: float) -> Reading:
-        if self._gave_up:
+        if self._recovery.gave_up:
             return self.local.measure(steps, tol)
-        parts = self._reliably(lambda: self.pool.call("moments", steps))
+        parts = self._recovery.run(lambda: self.pool.call("moments", steps))
         whole = combined(list(zip(map(len, self._nodes), parts, strict=True)), self.local.frame.gauge)
         return self.local.judge(steps, whole, tol)
 

@@ -1,18 +1,18 @@
 """Learning on actors. Each holds its own nodes' rows, and sends only the models on its boundary."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from gossip.cluster.letters import Letters
 from gossip.cluster.mail import Mailbox
-from gossip.cluster.pool import RETRIES, ActorLost, ActorPool, actors_for
+from gossip.cluster.pool import ActorPool, actors_for
+from gossip.cluster.recovery import Recovery
 from gossip.core.engines import Workers
-from gossip.core.errors import notice
 from gossip.core.result import ClusterUse
 from gossip.core.stepper import Rollback
 from gossip.core.threads import Threads
@@ -23,8 +23,6 @@ from gossip.learning.rows import Rows
 from gossip.learning.stepper import Learning
 from gossip.sgd.losses import Floats
 from graphs.partition import cut_edges, partition
-
-T = TypeVar("T")
 
 
 class RoundWorker:
@@ -70,50 +68,43 @@ class RayLearning(Learning):
         self.pool = ActorPool(size, 16 * data.X.size if isinstance(data, Rows) else 0, address)
         self._owner = partition(network, size).astype(np.int64)
         self._rows_of_nodes = self._owner.argsort(kind="stable").argsort()
-        self._done = self._losses = self._letters = 0
-        self._startup, self._loaded, self._gave_up = 0.0, False, False
+        self._done = self._letters = 0
+        self._startup = 0.0
+        self._recovery = Recovery(
+            self.pool, self._load, lambda: "its first round", lambda cause: Rollback(self._done, cause)
+        )
 
     @contextmanager
     def engaged(self) -> Iterator[None]:
         with self.pool:
-            self._reliably(lambda: None)
+            self._recovery.run(lambda: None)
             self._startup = perf_counter() - self._began
             yield
 
-    def _reliably(self, action: Callable[[], T]) -> T:
+    def _load(self) -> None:
         pool = self.pool
-        while True:
-            try:
-                if not self._loaded:
-                    pool.load(
-                        {
-                            place: (RoundWorker, place, *self.problem.share(Cut(self._owner, place)))
-                            for place in range(len(pool.actors))
-                        }
-                    )
-                    pool.call("meet", pool.actors)
-                    pool.call("advance", self._done)
-                    self._loaded = True
-                return action()
-            except ActorLost as loss:
-                self._losses, self._loaded = self._losses + 1, False
-                if self._losses > RETRIES:
-                    self._gave_up = True
-                    raise Rollback(
-                        self._done, f"Actors were lost {self._losses} times in a row: {loss}"
-                    ) from loss
-                notice(f"an actor was lost, so the actors repeat the first {self._done:,} rounds")
-                pool.replace(range(len(pool.actors)))
+        pool.load(
+            {
+                place: (RoundWorker, place, *self.problem.share(Cut(self._owner, place)))
+                for place in range(len(pool.actors))
+            }
+        )
+        pool.call("meet", pool.actors)
+        pool.call("advance", self._done)
 
     def advance(self, first: int, count: int) -> None:
-        models, tallies, letters = zip(*self._reliably(lambda: self.pool.call("advance", count)), strict=True)
+        models, tallies, letters = zip(
+            *self._recovery.run(lambda: self.pool.call("advance", count)), strict=True
+        )
         self._latest = np.vstack(models)[self._rows_of_nodes], Tally(*map(sum, zip(*tallies, strict=True)))
-        self._done, self._losses, self._letters = first + count, 0, sum(letters)
+        self._done, self._recovery.losses, self._letters = first + count, 0, sum(letters)
 
     def _summaries(self, model: Floats) -> Floats:
-        if self._gave_up:
+        if self._recovery.gave_up:
             return super()._summaries(model)
-        return np.concatenate(self._reliably(lambda: self.pool.call("summaries", model)))[self._rows_of_nodes]
+        return np.concatenate(self._recovery.run(lambda: self.pool.call("summaries", model)))[
+            self._rows_of_nodes
+        ]
 
     def use(self) -> ClusterUse:
         return self.pool.use(

@@ -4,14 +4,15 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gossip.cluster.letters import Letters
 from gossip.cluster.mail import PATIENCE, Mailbox
-from gossip.cluster.pool import RETRIES, ActorLost, ActorPool, actors_for, gather
+from gossip.cluster.pool import ActorLost, ActorPool, actors_for, gather
+from gossip.cluster.recovery import Recovery
 from gossip.cluster.session import ray
 from gossip.consensus.pairwise.layout import Floats
 from gossip.consensus.timed.block import Block, Rules, Share, joined, part_of
@@ -24,7 +25,6 @@ from gossip.core.stepper import Snapshot
 from graphs import Network
 from graphs.partition import cut_edges, partition
 
-T = TypeVar("T")
 _SNAPSHOT_SECONDS = 5.0
 _SNAPSHOT_SHARE = 0.02  # of the running time
 
@@ -83,7 +83,10 @@ class RayEngine(Engine):
         self.pool = ActorPool(
             actors_for(problem.setting.network.n_nodes, workers, address), 2 * problem.bytes_needed(), address
         )
-        self._letters = self._losses = 0
+        self._letters = 0
+        self._recovery = Recovery(
+            self.pool, self._load, self._going_back, lambda cause: GaveUp(cause, self._last_good())
+        )
         self._startup = 0.0
         self._cut: int | None = None
 
@@ -100,8 +103,8 @@ class RayEngine(Engine):
         self._bounds, self._shares = self.problem.cut(size, owner)
         self._saved: list[Any] = [snapshot and part_of(snapshot, share().indices) for share in self._shares]
         self._saved_time = self.time = snapshot["time"] if snapshot else -1.0
-        self._loaded, self._resumed = False, snapshot
-        self._reliably(lambda: None)
+        self._resumed = snapshot
+        self._recovery.run(lambda: None)
         self._startup, self._next_snapshot = perf_counter() - self._began, perf_counter() + _SNAPSHOT_SECONDS
 
     def _load(self) -> None:
@@ -121,26 +124,12 @@ class RayEngine(Engine):
         )
         peers = zip(pool.actors, pool.call("peers"), strict=True)
         gather([actor.call.remote("meet", [pool.actors[peer] for peer in own]) for actor, own in peers])
+        self._run(self._saved_time, self.time)
 
-    def _reliably(self, action: Callable[[], T]) -> T:
-        """After a loss, replace every actor, which also does away with stale mail, and catch up."""
-        while True:
-            try:
-                if not self._loaded:
-                    self._load()
-                    self._run(self._saved_time, self.time)
-                    self._loaded = True
-                return action()
-            except ActorLost as loss:
-                self._losses, self._loaded = self._losses + 1, False
-                if self._losses > RETRIES:
-                    raise GaveUp(
-                        f"Actors were lost {self._losses} times in a row: {loss}", self._last_good()
-                    ) from loss
-                if self._losses > 1 and self._last_good() is None:  # a machine took its part with it
-                    self._saved, self._saved_time = [None] * len(self._saved), -1.0
-                notice(f"an actor was lost, so the run resumes from time {max(0, self._saved_time):g}")
-                self.pool.replace(range(len(self.pool.actors)))
+    def _going_back(self) -> str:
+        if self._recovery.losses > 1 and self._last_good() is None:  # a machine took its part with it
+            self._saved, self._saved_time = [None] * len(self._saved), -1.0
+        return f"time {max(0, self._saved_time):g}"
 
     def _last_good(self) -> Snapshot | None:
         if not isinstance(self._saved[0], ray.ObjectRef):
@@ -157,10 +146,14 @@ class RayEngine(Engine):
             )
 
     def advance(self, until: float) -> None:
-        self._reliably(lambda: self._run(self.time, until))
+        self._recovery.run(lambda: self._run(self.time, until))
         self.time = until
         if (began := perf_counter()) >= self._next_snapshot:
-            self._saved, self._saved_time, self._losses = self._reliably(self._snapshots), until, 0
+            self._saved, self._saved_time, self._recovery.losses = (
+                self._recovery.run(self._snapshots),
+                until,
+                0,
+            )
             self._next_snapshot = perf_counter() + max(
                 _SNAPSHOT_SECONDS, (perf_counter() - began) / _SNAPSHOT_SHARE
             )
@@ -172,7 +165,7 @@ class RayEngine(Engine):
         return references
 
     def ask(self, name: str, *arguments: Any) -> list[Any]:
-        return self._reliably(lambda: self.pool.call("ask", name, *arguments))
+        return self._recovery.run(lambda: self.pool.call("ask", name, *arguments))
 
     def use(self) -> ClusterUse:
         return self.pool.use(self._letters, self._startup, self._cut)

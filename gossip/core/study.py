@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from gossip.core.errors import InputError, unknown
 from gossip.core.result import Outcome, Result
 from gossip.core.specs import Count, Method, checked
+from gossip.core.summary import Label
 from gossip.core.sweep import Settings, Value, combinations, described, filled, placeholders
-from gossip.core.table import Label
 from gossip.core.watch import Watcher, watching
 
 _NOT_SWEPT = {"method", "seed", "record", "engine", "workers", "address", "out"}

@@ -12,7 +12,7 @@ from gossip.sgd.losses import SQUARED, Floats
 
 Summaries = Callable[[Floats], Floats]  # of all the nodes, at one model
 Measure = Callable[[Floats, Summaries], tuple[float, float]]
-"""Gives the error, and a size that falls with every gain. A share stays near 1 on the way to a perfect fit."""
+"""Gives the error, and a size that falls with every gain. A share can stay near 1 for long."""
 _PERFECT = 1e-9  # of the first objective, as in `fit`
 
 

@@ -275,8 +275,8 @@ class ADMM(Algorithm):
 class Auto(Method):
     """An exact method with a preconditioner, so that the columns need no scaling.
 
-    It is exact-diffusion with a fixed symmetric mixing, tracking with any other that is doubly stochastic, and
-    else push-pull. Under noise or rounding it is diffusion.
+    It is exact-diffusion with a fixed symmetric mixing, tracking with any other that is doubly stochastic,
+    and else push-pull. Under noise or rounding it is diffusion.
     """
 
     name, mixing = "auto", None

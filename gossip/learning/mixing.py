@@ -60,10 +60,6 @@ class Mixing:
         return self.kind.network
 
     @property
-    def is_drawn(self) -> bool:
-        return isinstance(self.kind, Exchanges)
-
-    @property
     def is_fixed(self) -> bool:
         """Whether every round has the same matrix."""
         return isinstance(self.kind, weights.Weights) and len(self.kind.rounds) == 1 and not self.faults

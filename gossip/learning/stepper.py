@@ -95,7 +95,7 @@ class Learning(Stepper):
             return "Rounding allows no smaller error; loosen the tolerance."
         if algorithm.is_exact:
             return (
-                "The error has stopped falling. The step may be too long, or the columns too unlike in scale; "
+                "The error has stopped falling. The step may be too long, or the columns badly scaled; "
                 "try the method auto."
             )
         exact = "push-pull" if self.problem.mixing.network.one_way_links() else "tracking"

@@ -15,7 +15,8 @@ from gossip.consensus.analysis.rates import Rates
 from gossip.consensus.protocols import BUILT_IN, MPRG, PRG
 from gossip.core.result import Result
 from gossip.core.specs import parse_method
-from gossip.core.table import Row, Table, is_in_time, summarise
+from gossip.core.summary import Row, summarise
+from gossip.core.table import Table, is_in_time
 from gossip.plots.legends import add_legend
 from gossip.plots.style import count_along_x, line_styles, literal, tidy
 

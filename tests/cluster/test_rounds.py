@@ -73,7 +73,7 @@ def test_a_killed_actor_changes_nothing(kill, monkeypatch):
 
 def test_repeated_losses_end_in_an_error_with_the_last_good_state(kill, monkeypatch):
     advance = RayLearning.advance
-    monkeypatch.setattr("gossip.cluster.rounds.RETRIES", 0)
+    monkeypatch.setattr("gossip.cluster.recovery.RETRIES", 0)
     monkeypatch.setattr(
         RayLearning,
         "advance",

@@ -90,7 +90,7 @@ def test_a_killed_actor_changes_nothing(kill, sabotage, caplog):
 
 
 def test_repeated_losses_end_in_an_error_with_the_last_good_state(kill, sabotage, monkeypatch):
-    monkeypatch.setattr("gossip.cluster.windows.RETRIES", 1)
+    monkeypatch.setattr("gossip.cluster.recovery.RETRIES", 1)
     sabotage(lambda time: time > 10 and kill())
     with pytest.raises(gossip.ClusterError, match="lost 2 times in a row") as failure:
         gossip.average("cycle:50", None, "push-sum", engine="ray", workers=2, **OPTIONS)

@@ -12,7 +12,7 @@ import graphs
 from gossip import estimators, theory
 from gossip.cli.commands import app
 from gossip.core.result import ClusterUse
-from gossip.core.table import Row
+from gossip.core.summary import Row
 
 PINNED = Path(__file__).with_name("surface.json")
 

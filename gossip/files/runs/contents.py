@@ -13,7 +13,8 @@ import numpy as np
 
 from gossip.core.encoding import Encoding
 from gossip.core.result import COUNTERS, ClusterUse, Outcome, Result, Trace, labels_of, node_labels, traces_of
-from gossip.core.table import Label, Table, is_in_time, summarise
+from gossip.core.summary import Label, summarise
+from gossip.core.table import Table, is_in_time
 from gossip.files.faults import fault
 from gossip.files.runs.records import record, row_record
 from gossip.files.runs.stored import csv_rows, fetch, fetch_history, store, store_coefficients, store_history

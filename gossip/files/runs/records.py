@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from gossip.core.result import COUNTERS, ClusterUse, Outcome, Result
-from gossip.core.table import Row, Table
+from gossip.core.summary import Row
+from gossip.core.table import Table
 
 _KEPT_APART = (
     "trace",

@@ -18,7 +18,8 @@ import numpy as np
 from gossip.core.errors import InputError, notice
 from gossip.core.result import Result
 from gossip.core.stepper import Snapshot
-from gossip.core.table import Label, Table, Trials, is_interrupted
+from gossip.core.summary import Label
+from gossip.core.table import Table, Trials, is_interrupted
 from gossip.files.faults import fault
 from gossip.files.runs.contents import INDEX, header, store_inputs, write_contents
 from gossip.files.runs.folder import check_destination, owned_files, refuse_clashes
