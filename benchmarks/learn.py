@@ -152,7 +152,7 @@ def momentum_in_mixing() -> None:
         "line:32",
     ):
         net, best = gossip.average(spec, seed=0, tol=0, max_steps=0).inputs["net"], {}
-        for mixing in ("prg", "mprg:beta=0.4"):
+        for mixing in ("prg", "mprg:beta=0.4", "prg:omega=1.67"):
             best[mixing] = 1e6, 0, 0.0
             for each, step in product((4, 2, 1, 0.5, 0.25, 8, 16, 64), 2 ** np.arange(1.5, -7, -0.5)):
                 with warnings.catch_warnings(action="ignore"):

@@ -42,7 +42,7 @@ class OwnGradient:
     inputs: The arguments that repeat the run.
     """
 
-    tol, width = 1e-4, None
+    tol, width = 1e-12, None  # a gradient can be small far from the optimum
 
     def __init__(self, network: Network, gradient: Any, start: Any, asked: Asked, reference: Any) -> None:
         if given := [
@@ -51,7 +51,7 @@ class OwnGradient:
             raise InputError(f"{given[0]} is for rows of data, and X is a gradient function")
         self.rows, self._start = (
             network.n_nodes,
-            as_vector(start, "y, the model at the start,", max(1, np.size(start)), "entries"),
+            as_vector(np.atleast_1d(start), "y, the model at the start,", max(1, np.size(start)), "entries"),
         )
         self._gradient = gradient
         self._reference = (

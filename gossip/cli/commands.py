@@ -248,7 +248,7 @@ def _learn(
     drop: o.Drop = None,
     weight: o.RowWeight = None,
     test: o.Test = None,
-    loss: o.Loss = None,
+    loss: o.SmoothLoss = None,
     l2: o.L2 = None,
     intercept: o.Intercept = True,
     standardize: o.Standardize = None,

@@ -115,6 +115,9 @@ Test = Annotated[str | None, _option(_INPUT, "FILE", "Score the model on this fi
 Loss = Annotated[
     str | None, _option(_MODEL, "squared|logistic|hinge", "Default: squared, or logistic for text.")
 ]
+SmoothLoss = Annotated[
+    str | None, _option(_MODEL, "squared|logistic", "Default: squared, or logistic for text.")
+]
 L2 = Annotated[
     float | None, _option(_MODEL, "X", "The penalty. Default: 0 for squared loss, or else 1 / rows.", "--l2")
 ]

@@ -45,7 +45,7 @@ class Row:
     """One method's trials.
 
     Attributes:
-        method: The method's spec.
+        method: The method's spec, with what its runs chose filled in if they all chose the same.
         steps, seconds, error, objective, messages, passes, time, handshakes, bytes: Medians over the trials.
         speedup: The first method's `steps` over this one's, or its `time` where there is one. None unless
             every trial of both converged.
@@ -114,7 +114,9 @@ def summarise(groups: Sequence[Sequence[Outcome]], labels: Sequence[Label] | Non
     """One row from each cell's trials."""
     rows = [
         Row(
-            method=trials[0].method,
+            method=trials[0].method
+            if len({trial.method for trial in trials}) == 1
+            else label.spec or trials[0].method,
             steps=round(median(trial.steps for trial in trials)),
             seconds=median(trial.seconds for trial in trials),
             speedup=None,
@@ -124,7 +126,7 @@ def summarise(groups: Sequence[Sequence[Outcome]], labels: Sequence[Label] | Non
             messages=None
             if trials[0].messages is None
             else pair * round(median(each.messages or 0 for each in trials) / pair),
-            passes=_median(trials, "passes"),
+            passes=None if trials[0].passes is None else median(each.passes or 0 for each in trials),
             time=None if trials[0].time is None else median(each.time or 0 for each in trials),
             handshakes=_median(trials, "handshakes"),
             bytes=None if trials[0].bytes is None else round(median(each.bytes or 0 for each in trials)),

@@ -25,6 +25,7 @@ class Algorithm(Method):
     is_exact: ClassVar[bool | None] = (
         None  # whether it reaches the optimum with a constant step, if that is known
     )
+    is_fragile: ClassVar[bool] = False  # heavy faults make it diverge, whatever its step
 
     batch: int | None = option(
         None,

@@ -1,6 +1,7 @@
 """What the choice of a step rests on. Each figure is worked out centrally, and only if it is needed."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -28,6 +29,11 @@ class Conditions:
     ) -> None:
         self.objectives, self.mixing, self.batch_smoothness = objectives, mixing, batch_smoothness
         self.width, self._kind = len(objectives.start), preconditioner
+
+    def without_faults(self) -> "Conditions":
+        return Conditions(
+            self.objectives, replace(self.mixing, faults=None), self._kind, self.batch_smoothness
+        )
 
     @cached_property
     def hessian(self) -> Floats:
@@ -84,7 +90,7 @@ class Conditions:
     def _mix(self) -> Any:
         mixer = self.mixing.mixer()
         mixer.outages = mixer.outages and mixer.outages._replace(noise=0.0, quantum=0.0)
-        return lambda role, x, round: mixer.apply(PUSH if mixer.refusal(role) else role, x, round)[0]
+        return lambda role, x, round: mixer.apply(role, x, round)[0]
 
     def _probe(self) -> Floats:
         return np.random.default_rng(0).normal(size=(self.mixing.network.n_nodes, 4))
@@ -99,8 +105,10 @@ class Conditions:
         x, logs = self._probe(), [0.0]
         while len(logs) < self._most_rounds and (logs[-1] > -12 or len(logs) < 32):
             x -= x.mean(axis=0)
-            if not 1e-14 < (size := np.linalg.norm(x)) < math.inf:
+            if (size := np.linalg.norm(x)) < 1e-14:
                 return 1.0
+            if not logs[-1] + math.log(size) < 30:
+                raise InputError(f"the mixing {self.mixing.given} drives the nodes apart; lower its momentum")
             logs.append(logs[-1] + math.log(size))
             x = self._mix(PULL, x / size, len(logs))
         half = len(logs) // 2
@@ -111,7 +119,7 @@ class Conditions:
         """The least eigenvalue of a symmetric mixing, which faults only raise. For any other, a guess."""
         if not self.mixing.is_symmetric:
             return -0.5
-        mixer, x = Mixing(self.mixing.kind, None, None, 0).mixer(), self._probe()
+        mixer, x = self.without_faults().mixing.mixer(), self._probe()
         for _ in range(100):
             x /= np.linalg.norm(x) or 1
             x -= mixer.apply(PULL, x, 0)[0]
@@ -121,9 +129,7 @@ class Conditions:
     def shares(self) -> tuple[float, float]:
         """The least and the most that a column-stochastic mixing gathers at a node, if all begin with 1."""
         x, least, most = np.ones((self.mixing.network.n_nodes, 1)), 1.0, 1.0
-        for round in range(
-            0 if self.mixing.mixer().refusal(PUSH) else min(self._most_rounds, int(100 + 3 / self.gap))
-        ):
+        for round in range(min(self._most_rounds, int(100 + 3 / self.gap))):
             x = self._mix(PUSH, x, round)
             least, most = min(least, x.min()), max(most, x.max())
         return least, most

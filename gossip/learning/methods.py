@@ -32,6 +32,10 @@ def _rounded(number: float) -> float:
     return float(f"{number:.3g}")
 
 
+def _is_metropolis(mixing: Mixing) -> bool:
+    return isinstance(mixing.given, str) and mixing.given == "metropolis"
+
+
 def _refuse_distortion(name: str, mixing: Mixing) -> None:
     if mixing.faults and (mixing.faults.noise or mixing.faults.quantum):
         raise InputError(
@@ -49,8 +53,10 @@ def _refuse_change(name: str, mixing: Mixing, cause: str) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Stepping(Algorithm):
-    step: float | None = option(
-        None, _POSITIVE, "By default from the nodes' largest smoothness and the mixing."
+    step: float | str = option(
+        "auto",
+        Choice(("auto",), _POSITIVE),
+        "A constant; auto takes it from the nodes' largest smoothness and the mixing.",
     )
 
     def reach(self, conditions: Conditions) -> float:
@@ -62,7 +68,7 @@ class Stepping(Algorithm):
             _refuse_distortion(self.name, mixing)
 
     def resolve(self, conditions: Conditions) -> Self:
-        if self.step:
+        if self.step != "auto":
             return self
         return replace(
             self, step=_rounded(self.reach(conditions) / conditions.smoothness / getattr(self, "local", 1))
@@ -135,6 +141,7 @@ class Tracking(Stepping):
 
 @dataclass(frozen=True, kw_only=True)
 class Corrected(Stepping):
+    is_fragile = True
     beta: float = _beta()
 
     def check(self, mixing: Mixing) -> None:
@@ -177,13 +184,14 @@ class GradientPush(Stepping):
     """
 
     name, recurrence, is_exact, mixing = "gradient-push", recurrences.gradient_push, False, "directed"
+    is_fragile = True
     local: int = _local()
 
     def check(self, mixing: Mixing) -> None:
         _refuse_distortion(self.name, mixing)
 
     def reach(self, conditions: Conditions) -> float:
-        return conditions.shares[0] / 2
+        return conditions.without_faults().shares[0] / 2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -239,6 +247,8 @@ class Choco(Stepping):
 class ADMM(Algorithm):
     """Relaxed ADMM. Each node solves a problem of its own in every round, and lost messages only cost time.
 
+    It takes no batch, preconditioner or mixing.
+
     x_i minimises f_i(x) + rho degree_i |x|^2 / 2 - x' sum_j z_ij,    z_ij+ = (z_ij + 2 rho x_j - z_ji) / 2
     """
 
@@ -250,11 +260,7 @@ class ADMM(Algorithm):
     )
 
     def check(self, mixing: Mixing) -> None:
-        if (
-            self.batch
-            or self.preconditioner != "none"
-            or not (isinstance(mixing.given, str) and mixing.given == self.mixing)
-        ):
+        if self.batch or self.preconditioner != "none" or not _is_metropolis(mixing):
             raise InputError(
                 "admm uses all the rows and every link, so it takes no batch, preconditioner or mixing"
             )
@@ -276,7 +282,7 @@ class Auto(Method):
     """An exact method with a preconditioner, so that the columns need no scaling.
 
     It is exact-diffusion with a fixed symmetric mixing, tracking with any other that is doubly stochastic,
-    and else push-pull. Under noise or rounding it is diffusion.
+    and else push-pull. Under noise or rounding it is admm, or else diffusion.
     """
 
     name, mixing = "auto", None
@@ -285,7 +291,7 @@ class Auto(Method):
         """`width` is that of one model, and None for a user's gradient."""
         kind = "none" if width is None else "hessian" if width <= NARROW else "diagonal"
         if mixing.faults and (mixing.faults.noise or mixing.faults.quantum):
-            return Diffusion(preconditioner=kind)
+            return ADMM() if _is_metropolis(mixing) else Diffusion(preconditioner=kind)
         if mixing.is_fixed and mixing.is_symmetric:
             return ExactDiffusion(preconditioner=kind)
         return (
@@ -306,4 +312,4 @@ def parse_algorithm(method: object) -> Algorithm | Auto:
         return method
     if callable(method) and not isinstance(method, Method):
         raise InputError("to use a function as an algorithm, put @gossip.decentralized above it")
-    return parse_method(method, BUILT_IN | OWN)
+    return parse_method(method, BUILT_IN | {"nids": ExactDiffusion} | OWN)

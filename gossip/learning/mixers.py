@@ -97,18 +97,16 @@ class ByWeights(Mixer):
         self._rounds, self._ready = list(map(self._by_role, weights.rounds)), dict[Any, Any]()
 
     def _by_role(self, matrices: Matrices) -> dict[str, _Slots]:
-        ends, others, found = self.links.ends, self.links.others, {}
+        ends, others = self.links.ends, self.links.others
 
         def entries(matrix: Any, rows: Indices, columns: Indices) -> Floats:
             return matrix.tocsr()[rows, columns] if len(rows) else np.empty(0)
 
-        if matrices.by_rows is not None:
-            found[PULL] = found[MIX] = _Slots(*[entries(matrices.by_rows, ends, others)] * 2)
-        if matrices.by_columns is not None:
-            found[PUSH] = _Slots(
-                entries(matrices.by_columns, ends, others), entries(matrices.by_columns, others, ends)
-            )
-        return found
+        by_rows = _Slots(*[entries(matrices.by_rows, ends, others)] * 2)
+        by_columns = _Slots(
+            entries(matrices.by_columns, ends, others), entries(matrices.by_columns, others, ends)
+        )
+        return {MIX: by_rows, PULL: by_rows, PUSH: by_columns}
 
     def refusal(self, role: str) -> str | None:
         if role == MIX and not self._doubly:
@@ -125,8 +123,6 @@ class ByWeights(Mixer):
                 "needs a doubly stochastic matrix, and only a symmetric one stays so when links fail; "
                 "push-pull needs none"
             )
-        if role not in self._rounds[0]:
-            return f"needs a matrix whose {'columns' if role == PUSH else 'rows'} sum to 1"
         return None
 
     def _weights(self, role: str, round: int) -> tuple[Floats, Floats, int]:

@@ -52,8 +52,7 @@ class Mixing:
             raise InputError("exchanges is for a mixing that is a pairwise protocol, such as prg")
         if named:
             return cls(named(network), given, faults, seed)
-        found = weights.given(network, given)
-        return cls(found, _whole(found.rounds[0]), faults, seed)
+        return cls(*weights.given(network, given), faults, seed)
 
     @property
     def network(self) -> Network:
@@ -84,13 +83,6 @@ class Mixing:
             if isinstance(self.kind, Exchanges)
             else ByWeights(self.kind, cut, outages)
         )
-
-
-def _whole(matrices: weights.Matrices) -> Any:
-    from scipy.sparse import diags_array
-
-    off, axis = (matrices.by_columns, 0) if matrices.by_rows is None else (matrices.by_rows, 1)
-    return (off + diags_array(np.maximum(0, 1 - off.sum(axis=axis)))).tocsr()
 
 
 def _exchanges(

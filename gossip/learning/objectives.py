@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -47,6 +48,11 @@ class Objectives(ABC):
     @abstractmethod
     def summaries(self, model: Floats) -> Floats:
         """What the error needs of each node at one common model."""
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether two gradients at one model differ."""
+        return False
 
     def hessians(self) -> Floats | None:
         """The matrices behind `bend`, where they are known and small."""
@@ -107,6 +113,10 @@ class OwnObjectives(Objectives):
     def of_nodes(self, indices: Indices) -> Self:
         return replace(self, indices=indices)
 
+    @cached_property
+    def is_noisy(self) -> bool:
+        return not np.array_equal(self.summaries(self.start), self.summaries(self.start), equal_nan=True)
+
     def gradients(self, x: Floats, active: Any = None) -> Floats:
         out = np.zeros(x.shape)
         for place, node in enumerate(self.indices.tolist()):
@@ -122,7 +132,7 @@ class OwnObjectives(Objectives):
 
     def bend(self, v: Floats) -> Floats:
         """At the start, by a central difference."""
-        reach = 1e-5 * (1 + np.abs(self.start).max())
+        reach = (1 if self.is_noisy else 1e-5) * (1 + np.abs(self.start).max())
         return (self._aside(self.start + reach * v) - self._aside(self.start - reach * v)) / (2 * reach)
 
     def summaries(self, model: Floats) -> Floats:

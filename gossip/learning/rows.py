@@ -210,6 +210,10 @@ class Rows(Objectives):
     def gradients(self, x: Floats, active: Any = None) -> Floats:
         return self._over(self._whole if active is None else self._whole * active, self._ones, x)
 
+    @property
+    def is_noisy(self) -> bool:
+        return self.batches is not None
+
     def sampled(self, x: Floats) -> Floats:
         if not (batches := self.batches):
             return self.gradients(x)

@@ -11,9 +11,11 @@ from gossip.core.result import Status
 from gossip.core.stepper import Stepper
 from gossip.learning.block import Block, Problem, Tally
 from gossip.learning.measures import Measure
-from gossip.sgd.losses import Floats
+from gossip.learning.rows import Rows
+from gossip.sgd.losses import LOGISTIC, Floats
 
 _FLAT = 1e-5  # the change of the error, over the second half of a run, of a method that has come to rest
+_RISEN = 100  # an error that is on its way to divergence
 
 
 class Learning(Stepper):
@@ -27,7 +29,7 @@ class Learning(Stepper):
         self._logs: list[float] = []
         algorithm, mixing, faults = problem.algorithm, problem.mixing, problem.mixing.faults
         self._distorted = bool(faults and (faults.noise or faults.quantum))
-        self._noisy = bool(algorithm.batch or self._distorted)
+        self._noisy = problem.objectives.is_noisy or self._distorted
         self._wanders = self._noisy or (algorithm.is_exact is False and not mixing.is_fixed)
         # Disagreement may take so long to cross the network, and the error can rise meanwhile.
         self._patience = 1000 + (0 if self._wanders else 4 * mixing.network.n_nodes**2)
@@ -63,8 +65,10 @@ class Learning(Stepper):
         recent = self._logs[half:]
         if steps >= 64 and max(recent) - min(recent) <= _FLAT:
             return True
-        return steps > self._patience and mean(self._logs[early : quarter + 1]) - mean(recent) < (
-            0.1 if self._wanders else 1e-3
+        return (
+            self._error < _RISEN
+            and steps > self._patience
+            and mean(self._logs[early : quarter + 1]) - mean(recent) < (0.1 if self._wanders else 1e-3)
         )
 
     def counters(self, steps: int) -> dict[str, float]:
@@ -72,36 +76,33 @@ class Learning(Stepper):
         return {"passes": rows / self._rows, "messages": messages, "bytes": size}
 
     def advice(self, status: Status) -> str:
-        algorithm, faults = self.problem.algorithm, self.problem.mixing.faults
+        algorithm, faults, rows = self.problem.algorithm, self.problem.mixing.faults, self.problem.objectives
+        exact = "push-pull" if self.problem.mixing.network.one_way_links() else "tracking"
+        if status == "diverged" and faults and algorithm.is_fragile:
+            return f"{algorithm.name} cannot survive faults as heavy as {faults}; {exact} can."
         if status == "diverged":
             return "The step or the momentum is too large for this data and this mixing."
-        if status == "max_steps":
-            hint = (
-                ""
-                if algorithm.preconditioner != "none"
-                else " The method auto needs no scaling of the columns."
+        hints = ""
+        if isinstance(rows, Rows):
+            hints += " The method auto needs no scaling of the columns." * (
+                algorithm.preconditioner == "none"
             )
-            return f"Raise the step limit, or loosen the tolerance.{hint}"
+            hints += " Where the classes hardly overlap, a larger l2 helps." * (rows.loss == LOGISTIC)
         if status != "stalled":
-            return ""
-        if faults and (faults.total or self._distorted):
-            return f"With {faults}, {'no message ever arrives' if faults.total else 'the error has a floor'}."
-        if self._noisy:
+            return f"Raise the step limit, or loosen the tolerance.{hints}" * (status == "max_steps")
+        if faults and faults.total:
+            return f"With {faults}, no message ever arrives."
+        if algorithm.is_exact is False and not rows.is_noisy:
             return (
-                "Drawn batches leave a floor, which a larger batch or a shorter step lowers; "
-                "tracking without a batch has none."
+                f"Where the nodes' data differ, a constant step leaves {algorithm.name} short of the optimum; "
+                f"{'admm' if self._distorted else exact} does not stop there."
             )
+        if self._distorted:
+            return f"With {faults}, the error has a floor."
+        if self._noisy:
+            return "Drawn batches leave a floor, which a shorter step lowers. Full gradients have none."
         if self._error < 1e-13:
             return "Rounding allows no smaller error; loosen the tolerance."
         if algorithm.is_exact:
-            return (
-                "The error has stopped falling. The step may be too long, or the columns badly scaled; "
-                "try the method auto."
-            )
-        exact = "push-pull" if self.problem.mixing.network.one_way_links() else "tracking"
-        cause = (
-            "has come to rest"
-            if algorithm.is_exact is None
-            else "with a constant step stops, where the nodes' data differ,"
-        )
-        return f"{algorithm.name} {cause} short of the optimum; {exact} does not."
+            return f"The error has stopped falling. The step may be too long, or a reference inexact.{hints}"
+        return f"{algorithm.name} has come to rest short of the optimum; {exact} does not."

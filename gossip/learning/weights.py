@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, shortest_path
 
 import graphs
 from gossip.core.errors import InputError, as_input_error, notice
@@ -19,7 +19,7 @@ _SLACK = 1e-3  # of a sum, for a matrix that was saved with few digits
 
 
 class Matrices(NamedTuple):
-    """One round's, without their diagonals, which make up the sums. None where there is no such matrix."""
+    """One round's, without their diagonals, which make up the sums."""
 
     by_rows: Any  # row-stochastic
     by_columns: Any
@@ -39,7 +39,7 @@ class Weights(NamedTuple):
 
 def _weights(network: Network, rounds: Sequence[Matrices]) -> Weights:
     def same(one: Any, other: Any) -> bool:
-        return one is not None and other is not None and abs(one - other).max() < 1e-14
+        return abs(one - other).max() < 1e-14
 
     doubly = all(same(*each) for each in rounds)
     return Weights(network, rounds, doubly, doubly and all(same(rows, rows.T) for rows, _ in rounds))
@@ -84,8 +84,8 @@ def exponential(network: Network) -> Weights:
     return _weights(own, [Matrices(each, each) for each in halves])
 
 
-def given(network: Network, matrix: Any) -> Weights:
-    """It must be stochastic by rows or by columns, keep to the links, and bring the nodes to agree."""
+def given(network: Network, matrix: Any) -> tuple[Weights, Any]:
+    """Also the matrix as it is used. Its rows or its columns must sum to 1, and it must keep to the links."""
     n, labels = network.n_nodes, network.labels
     if hasattr(matrix, "iloc"):
         import pandas as pd
@@ -119,8 +119,19 @@ def given(network: Network, matrix: Any) -> Weights:
         raise InputError("the mixing matrix leaves some nodes unheard by others, so they cannot agree")
     # With a diagonal that makes up the rows, the columns' sums are off by this.
     balanced = np.abs(off.sum(axis=1) - off.sum(axis=0)).max() < 1e-12
+    if not whole.diagonal().any():
+        hops, (heard, told) = shortest_path(off, unweighted=True, indices=0).astype(int), off.nonzero()
+        if np.gcd.reduce(hops[heard] + 1 - hops[told]) > 1:
+            raise InputError(
+                "the mixing matrix is periodic, so the nodes cannot agree; give some a weight of their own"
+            )
     by_rows = balanced or rows.max() <= columns.max()
-    return _weights(network, [Matrices(off if by_rows else None, off if balanced or not by_rows else None)])
+    whole = off + sparse.diags_array(np.maximum(0, 1 - off.sum(axis=int(by_rows))))
+    equal = directed(network).rounds[0]  # for the kind that the matrix is not
+    matrices = Matrices(
+        off if by_rows else equal.by_rows, off if balanced or not by_rows else equal.by_columns
+    )
+    return _weights(network, [matrices]), whole.tocsr()
 
 
 NAMED = {"metropolis": metropolis, "directed": directed, "exponential": exponential}

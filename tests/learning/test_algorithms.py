@@ -305,3 +305,19 @@ def test_threads_recording_and_the_reported_method_change_nothing():
 def test_where_a_perfect_fit_exists_every_method_finds_it(method):
     X, _ = problem()
     assert learn("cycle:8", X, X @ [1, 2, 3, 4], method, seed=0).x == pytest.approx([1, 2, 3, 4], abs=1e-4)
+
+
+def test_own_gradients_that_are_badly_scaled_or_noisy():
+    assert learn("cycle:4", lambda x, node: [1000, 1] * (x - node), [0, 0]).x == pytest.approx(1.5, abs=0.01)
+    rng = np.random.default_rng(0)
+    with pytest.warns(ConvergenceWarning, match="floor"):
+        assert learn("cycle:4", lambda x, node: x - node + rng.normal() / 100, 0).x == pytest.approx(
+            1.5, abs=0.1
+        )
+
+
+def test_a_table_names_no_step_that_its_trials_did_not_share():
+    table = gossip.compare(
+        learn, "cycle:6", *problem(), methods=["extra", "extra:step=0.1"], split="dirichlet", trials=4, seed=0
+    )
+    assert [row.method for row in table.rows] == ["extra", "extra:step=0.1"]

@@ -110,7 +110,7 @@ def test_momentum_in_the_mixing_is_no_free_gain():
 
 def test_noise_leaves_a_floor():
     with pytest.warns(ConvergenceWarning, match="noise=0.01, the error has a floor"):
-        assert learn("cycle:8", A, Y, "admm", faults="noise=0.01", tol=1e-12, **SMALL).error < 1e-2
+        assert learn("cycle:8", A, Y, faults="noise=0.01", tol=1e-12, **SMALL).error < 1e-2
 
 
 def test_your_own_matrix_as_an_array_a_frame_and_a_file(tmp_path):
@@ -145,6 +145,8 @@ def test_a_users_linear_protocol_can_mix_and_another_cannot():
         (dict(mixing=[[2, -1, 0], [-1, 1, 1], [0, 1, 0]]), "is negative"),
         (dict(mixing=[[0.5, 0.2, 0], [0.2, 0.3, 0.5], [0, 0.5, 0.5]]), "row of node 0 has 0.7"),
         (dict(mixing=[[0.5, 0.5, 0], [0.2, 0.3, 0.5], [0, 0.5, 0.5]]), "tracking needs a doubly stochastic"),
+        (dict(mixing=[[0, 1, 0], [0.5, 0, 0.5], [0, 1, 0]]), "periodic"),
+        (dict(net="cycle:16", mixing="mprg:beta=0.6", exchanges=200), "drives the nodes apart"),
         (dict(mixing="metropolys"), "Did you mean 'metropolis'"),
         (dict(mixing="flow"), "does not draw exchanges"),
         (dict(mixing="smprg"), "does not keep the mean"),
@@ -165,3 +167,21 @@ def test_a_users_linear_protocol_can_mix_and_another_cannot():
 def test_what_cannot_work_is_refused_before_any_round(options, cause):
     with pytest.raises(InputError, match=cause):
         learn(**dict(net="line:3", X=A, y=Y, method="tracking", max_steps=0) | options)
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_the_default_takes_a_matrix_that_is_stochastic_one_way(transposed):
+    R = np.array([[0.9, 0.1, 0, 0], [0.3, 0.3, 0.4, 0], [0, 0.2, 0.2, 0.6], [0.5, 0, 0, 0.5]])
+    mixing = R.T if transposed else R
+    assert matrices("cycle:4", "push" if transposed else "pull", mixing=mixing)[0] == pytest.approx(mixing)
+    assert learn("cycle:4", A, Y, mixing=mixing, tol=1e-12, **SMALL).converged
+
+
+def test_a_method_that_heavy_faults_undo_says_so():
+    with pytest.warns(
+        ConvergenceWarning, match="extra cannot survive faults as heavy as loss=0.7; tracking can"
+    ):
+        assert (
+            learn("cycle:8", A, Y, "extra:step=0.1", faults="loss=0.7", tol=1e-12, **SMALL).status
+            == "diverged"
+        )

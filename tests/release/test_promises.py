@@ -15,6 +15,18 @@ from tests.release.surface import PINNED, surface
 RUNS = Path(__file__).with_name("format1")
 VALUES = json.loads(RUNS.with_name("values.json").read_text())  # from the first release
 OUTCOME = "method status converged steps error seconds seed message job"
+LATER_VALUES = json.loads(RUNS.with_name("values-0.2.json").read_text())
+
+
+def later_values(case):
+    job, method, *options = case.split()
+    options = dict(each.split("=", 1) for each in options) | dict(tol=0, max_steps=42, seed=7)
+    if job == "average":
+        return gossip.average(
+            "grid:2x3", np.arange(6) ** 2, method, timing="delay=0.1,jitter=0.3", **options
+        ).x.tolist()
+    X = np.cos(np.outer(range(1, 31), [1, 2]))
+    return gossip.learn("grid:2x3", X, np.arange(30) % 7, method, l2=0.1, **options).models[0].tolist()
 
 
 def test_the_public_surface_is_the_pinned_one():
@@ -112,3 +124,30 @@ def test_an_unfinished_run_of_format_2_resumes(name, tmp_path):
         assert found.to_pandas()["steps"].equals(steps)
     else:
         assert found.history.x == pytest.approx(gossip.average(**found.inputs).history.x)
+
+
+def test_a_run_in_time_of_format_2_opens_whole_and_repeats():
+    saved = gossip.load(RUNS.with_name("format2") / "in-time")
+    assert saved.inputs["events"] == [(3, "leave", "c"), (5, "value", "a", 2)]
+    assert (saved.inputs["net"].directed, saved.inputs["net"].delays.tolist()) == (True, [0.1, 0.2, 0.3, 0.4])
+    again = gossip.average(**saved.inputs)
+    pd.testing.assert_frame_equal(again.history.to_pandas(), saved.history.to_pandas())
+    assert again.trace_messages.tolist() == saved.trace_messages.tolist()
+
+
+def test_a_contact_trace_of_format_2_opens_whole_and_repeats():
+    saved = gossip.load(RUNS.with_name("format2") / "contacts")
+    again = gossip.average(**saved.inputs)
+    assert (again.time, again.x) == (saved.time, pytest.approx(saved.x))
+
+
+def test_a_run_of_learn_of_format_2_opens_whole_and_repeats():
+    saved = gossip.load(RUNS.with_name("format2") / "learn")
+    again = gossip.learn(**saved.inputs)
+    assert (again.bytes, again.history.x) == (saved.bytes, pytest.approx(saved.history.x))
+    assert again.predict([[1, 1]]) == pytest.approx(saved.predict([[1, 1]]))
+
+
+@pytest.mark.parametrize("case", LATER_VALUES)
+def test_a_named_method_of_release_0_2_keeps_its_values(case):
+    assert later_values(case) == pytest.approx(LATER_VALUES[case], abs=1e-10)
