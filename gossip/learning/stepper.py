@@ -94,8 +94,8 @@ class Learning(Stepper):
             return f"With {faults}, no message ever arrives."
         if algorithm.is_exact is False and not rows.is_noisy:
             return (
-                f"Where the nodes' data differ, a constant step leaves {algorithm.name} short of the optimum; "
-                f"{'admm' if self._distorted else exact} does not stop there."
+                f"Where the nodes' data differ, a constant step leaves {algorithm.name} short of the "
+                f"optimum; {'admm' if self._distorted else exact} does not stop there."
             )
         if self._distorted:
             return f"With {faults}, the error has a floor."
