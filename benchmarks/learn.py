@@ -110,7 +110,7 @@ def learning_cores() -> None:
 
 
 def learning_growth() -> None:
-    """Rings with 200 x 50 a node, both too large for the cache. The memory leaves out the caller's data."""
+    """Rings with 200 x 50 a node. The memory leaves out the caller's data."""
     runs = [partial(run, nodes, *problem(nodes, 200, 50), 50, split="iid") for nodes in (800, 8000)]
     few, many = side_by_side(*runs, rounds=3)
     peaks = []

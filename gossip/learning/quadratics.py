@@ -12,6 +12,8 @@ from gossip.learning.objectives import Indices
 from gossip.learning.rows import Rows
 from gossip.sgd.losses import Floats
 
+_CHEAPER = 16  # these products run from the cache, and a thread pays only for so many times the usual entries
+
 
 @kernel
 def _products(matrices: Floats, x: Floats, out: Floats, first: int, stop: int) -> None:
@@ -66,7 +68,7 @@ class Quadratics(Rows):
     def bend(self, v: Floats) -> Floats:
         out, matrices = np.empty(v.shape), self.matrices.reshape(-1, self.width)
         self.threads.split(
-            lambda first, stop: _products(matrices, v, out, first, stop), len(v), matrices.size / 4
+            lambda first, stop: _products(matrices, v, out, first, stop), len(v), matrices.size / _CHEAPER
         )
         return out
 
