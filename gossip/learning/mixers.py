@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gossip.consensus.pairwise.rule import Rule
-from gossip.consensus.stepwise.draws import Draws, Schedule
+from gossip.consensus.stepwise.draws import Draws, Schedule, fill_edges
 from gossip.consensus.stepwise.kernels import Arrays, kernels_for
 from gossip.core.errors import InputError
 from gossip.core.jit import kernel
-from gossip.core.streams import below_32
 from gossip.learning.links import Cut, Links, Trade
 from gossip.learning.objectives import Indices
 from gossip.learning.outages import Outages
@@ -147,9 +146,8 @@ class ByWeights(Mixer):
 
 
 @kernel
-def _fill_uniform(edges: Indices, schedule: Schedule) -> None:
-    for turn in range(len(edges)):
-        edges[turn] = below_32(schedule.key, schedule.first + turn, schedule.n_edges)
+def _list_edges(edges: Indices, schedule: Schedule) -> None:
+    fill_edges(edges, schedule, schedule.first, schedule.count)
 
 
 @kernel
@@ -179,9 +177,7 @@ class ByExchanges(Mixer):
     def _draw(self, round: int) -> None:
         (network, _, count, _), (owner, block) = self._exchanges, self._cut
         schedule = self._draws.schedule(round * count, count)
-        edges = schedule.given
-        if not len(edges):
-            _fill_uniform(edges := np.empty(schedule.count, np.int64), schedule)
+        _list_edges(edges := np.empty(schedule.count, np.int64), schedule)
         pairs = network.edges[edges].astype(np.int64)
         counted = owner[pairs[:, 0]] == block
         if self.outages:

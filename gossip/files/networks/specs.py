@@ -53,8 +53,9 @@ def named_network(
 ) -> Any:
     """The network that a spec or a path names. Anything else is returned as it is. Options are for files."""
     if isinstance(given, str) and is_spec(given):
-        spelled, _, settings = given.partition(":")
-        if (name := re.sub("[-_]", "", spelled.lower())) not in BUILDERS:
+        name, settings = _builder_and_settings(given)
+        if name not in BUILDERS:
+            spelled = given.partition(":")[0]
             raise InputError(
                 f"there is no file {given!r}, and it is an {unknown('network', spelled, BUILDERS)}"
             )
