@@ -94,10 +94,13 @@ def save_plot(subject: Any, path: Path, kind: str | None, title: str, values: An
 
 
 def page_of_panels(rows: int, columns: int) -> tuple[Figure, Any]:
+    """The layout waits for `save_page`, or each panel's legend would lay out the whole page again."""
     figure = Figure(figsize=(max(6.4, 5 * columns), max(4.4, 3.9 * rows)), layout="constrained")
+    figure.set_layout_engine("none")
     return figure, figure.subplots(rows, columns, squeeze=False)
 
 
 def save_page(figure: Figure, path: Path, title: str) -> None:
+    figure.set_layout_engine("constrained")
     add_title(figure, title)
     figure.savefig(path, dpi=110)

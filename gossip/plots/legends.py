@@ -30,7 +30,11 @@ def add_legend(axes: Sequence[Axes], handles: Sequence[Any] = (), title: str | N
     options |= {"frameon": False} if is_default("legend.frameon") else {}
     if earlier := ax.get_legend():
         earlier.remove()
-    figure.draw_without_rendering()
+    for each in axes:  # settle the limits and the layout, without the cost of drawing every panel
+        each.autoscale_view()
+        each.apply_aspect()
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
     # Inside the axes, a bare marker would pass for a point of data.
     joined = any(each.get_linestyle() != "None" for each in found.values())
     for place in _PLACES if len(axes) == 1 and joined else ():
