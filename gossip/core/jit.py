@@ -19,7 +19,8 @@ from gossip.core.kernel_cache import KernelCache
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels never allocate, so they do without reference counts, which would cost more than an exchange.
-OPTIONS = {"error_model": "numpy", "_nrt": False}
+# Nor does C call them, and wrappers for that would add a tenth to the time of compiling.
+OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def inline(function: F) -> F:
