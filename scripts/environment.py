@@ -40,20 +40,13 @@ def main(extra: str = "") -> None:
     if stamp not in installed:
         installed = [stamp]
         run(find_python(), "-m", "venv", VENV)
-    run(
-        python,
-        "-m",
-        "pip",
-        "install",
-        "-c",
-        "constraints.txt",
-        "-e",
-        f".[{extra}]" if extra else ".",
-    )
+    install = python, "-m", "pip", "install", "--no-compile"
+    run(*install, "-c", "constraints.txt", "-e", f".[{extra}]" if extra else ".")
     if extra == "test":  # the tests of Ray's start-up also run against the oldest version that is allowed
         oldest = (ROOT / "pyproject.toml").read_text().partition('"ray>=')[2].partition(",")[0]
-        target = VENV / "oldest-ray"
-        run(python, "-m", "pip", "install", "--no-deps", "--upgrade", "--target", target, f"ray=={oldest}")
+        run(*install, "--no-deps", "--upgrade", "--target", VENV / "oldest-ray", f"ray=={oldest}")
+    # pip would compile on one core, and the libraries' own tests too. A file that fails here does no harm.
+    subprocess.run([python, "-m", "compileall", "-qq", "-j0", "-x", "/tests/", VENV / "lib"])
     record.write_text(" ".join([*installed, extra]))
 
 

@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import sys
@@ -9,6 +10,7 @@ from hypothesis import HealthCheck, settings
 
 from gossip.cli import main
 
+gc.set_threshold(50_000)  # by default, looking for cycles takes a tenth of the time that Numba compiles
 os.environ["MPLBACKEND"] = "agg"
 os.environ.pop("RAY_ADDRESS", None)
 settings.register_profile(
