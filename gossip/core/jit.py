@@ -42,8 +42,10 @@ def kernel(function: F, variant: str = "", cached: bool = True) -> F:
     """
     function.__qualname__ = f"{function.__name__}_{variant}_{_checksum():x}"
     compiled = numba.njit(nogil=True, **OPTIONS)(function)
-    with suppress(RuntimeError):  # there is no place to write
-        compiled._cache = KernelCache(function) if cached else compiled._cache
+    if cached:
+        with suppress(RuntimeError):  # there is no place to write
+            compiled._cache = KernelCache(compiled)
+            compiled.compile = compiled._cache.compile
     return compiled
 
 

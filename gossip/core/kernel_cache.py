@@ -7,49 +7,74 @@ by its key, and starts with its own digest.
 
 import pickle
 import secrets
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
 _DIGEST = sha256().digest_size
+_PATIENCE = 60  # seconds, after which a process that compiles the same kernel is not waited for
+
+
+def _remove(path: Path) -> None:
+    with suppress(OSError):
+        path.unlink()
 
 
 class _Entries:
     def __init__(self, stem: Path, source_stamp: Any) -> None:
         self._stem, self._version = stem, repr((numba.__version__, source_stamp)).encode()
 
-    def _path(self, key: Any) -> Path:
+    def path(self, key: Any) -> Path:
         return Path(f"{self._stem}.{sha256(repr(key).encode()).hexdigest()[:20]}.kernel")
 
     def load(self, key: Any) -> Any:
         with suppress(OSError):
-            content = self._path(key).read_bytes()
+            content = self.path(key).read_bytes()
             if content[:_DIGEST] == sha256(self._version + content[_DIGEST:]).digest():
                 return pickle.loads(content[_DIGEST:])
         return None
 
     def save(self, key: Any, compiled: Any) -> None:
-        path, content = self._path(key), dumps(compiled)
+        path, content = self.path(key), dumps(compiled)
         draft = path.with_suffix(f".{secrets.token_hex(6)}")
         try:
             draft.write_bytes(sha256(self._version + content).digest() + content)
             draft.replace(path)
         finally:
-            draft.unlink(missing_ok=True)
+            _remove(draft)
 
 
 class KernelCache(FunctionCache):  # type: ignore[misc]
     """Raises RuntimeError if neither the package's folder nor the user's cache is writable."""
 
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
+    def __init__(self, dispatcher: Any) -> None:
+        super().__init__(dispatcher.py_func)
+        self._compile = dispatcher.compile
         stem = Path(self.cache_path, self._impl.filename_base)
         self._cache_file = _Entries(stem, self._impl.locator.get_source_stamp())
+
+    def compile(self, signature: Any) -> Any:
+        """The dispatcher's own, which also frees any lock that `load_overload` has taken."""
+        with global_compiler_lock, ExitStack() as self._turn:
+            return self._compile(signature)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        """Actors all miss a kernel at once. One then compiles it, and the others wait for its file."""
+        if found := super().load_overload(signature, context):
+            return found
+        from filelock import FileLock
+
+        path = self._cache_file.path(self._index_key(signature, context.codegen())).with_suffix(".lock")
+        self._turn.callback(_remove, path)
+        with suppress(OSError, NotImplementedError):
+            self._turn.enter_context(FileLock(path, _PATIENCE))
+        return super().load_overload(signature, context)
 
     def _index_key(self, signature: Any, codegen: Any) -> Any:
         """The kernel's name tells its closures apart, and their pickles would differ between processes."""
