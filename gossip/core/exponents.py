@@ -54,13 +54,20 @@ def lines_along(rows: Sequence[Any], name: str) -> dict[str, list[Any]]:
 
 def exponents(rows: Sequence[Any]) -> list[Exponent]:
     """A straight line through the logarithms of the median steps or time, at the sizes that converged."""
-    from scipy.stats import linregress, t
-
     name, found = size_name(rows), []
     for title, line in lines_along(rows, name).items() if name else ():
         points = [(row.nodes, row.time or row.steps) for row in line if row.converged == 1 and row.steps]
         if len({nodes for nodes, _ in points}) > 1:
-            fit = linregress(*np.log(points).T)
-            margin = fit.stderr * t.ppf(0.975, len(points) - 2)
-            found.append(Exponent(title, *map(float, (fit.slope, fit.slope - margin, fit.slope + margin))))
+            slope, margin = _slope(np.log(points))
+            found.append(Exponent(title, slope, slope - margin, slope + margin))
     return found
+
+
+def _slope(points: Any) -> tuple[float, float]:
+    """With half its 95% interval, which is NaN for two points. scipy.stats would take a second to import."""
+    from scipy.special import stdtrit
+
+    (x, y), freedom = (points - points.mean(axis=0)).T, len(points) - 2
+    slope = x @ y / (x @ x)
+    variance = np.sum((y - slope * x) ** 2) / (x @ x) / freedom if freedom else np.nan
+    return float(slope), float(np.sqrt(variance) * stdtrit(freedom, 0.975))

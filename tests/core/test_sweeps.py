@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import gossip
 from gossip import InputError, average, compare
+from gossip.core.exponents import exponents
 from gossip.core.sweep import checked_over
 
 
@@ -98,6 +100,15 @@ def test_the_command_fits_the_exponents(cli):
     run = cli("compare", "cycle:{n}", "-m", "prg", "-m", "accelerated", "--over", "n=25:100:x2", "--seed", 0)
     found = [float(line.split()[1]) for line in run.out.splitlines()[-2:]]
     assert (run.status, found) == (0, pytest.approx([3, 2], abs=0.15))
+
+
+@pytest.mark.parametrize("sizes", [[5, 9], [5, 9, 14], [4, 6, 9, 15, 20]])
+def test_the_exponent_and_its_interval_are_scipys(sizes):
+    rows = compare(average, "cycle:{n}", methods="prg", over={"n": sizes}, trials=2, seed=0).rows
+    fit = stats.linregress(np.log(sizes), np.log([row.steps for row in rows]))
+    margin = fit.stderr * stats.t.ppf(0.975, len(sizes) - 2)
+    expected = pytest.approx((fit.slope, fit.slope - margin, fit.slope + margin), nan_ok=True)
+    assert [each[1:] for each in exponents(rows)] == [expected]
 
 
 def test_an_overflow_is_a_result_and_a_fault_names_its_cell():
