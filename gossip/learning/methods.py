@@ -37,7 +37,7 @@ def _is_metropolis(mixing: Mixing) -> bool:
 
 
 def _refuse_distortion(name: str, mixing: Mixing) -> None:
-    if mixing.faults and (mixing.faults.noise or mixing.faults.quantum):
+    if mixing.faults and mixing.faults.distorts:
         raise InputError(
             f"{name} cannot survive noise or rounding, which add up in the sums that it keeps; "
             "diffusion and admm can"
@@ -290,7 +290,7 @@ class Auto(Method):
     def chosen(self, mixing: Mixing, width: int | None) -> Algorithm:
         """`width` is that of one model, and None for a user's gradient."""
         kind = "none" if width is None else "hessian" if width <= NARROW else "diagonal"
-        if mixing.faults and (mixing.faults.noise or mixing.faults.quantum):
+        if mixing.faults and mixing.faults.distorts:
             return ADMM() if _is_metropolis(mixing) else Diffusion(preconditioner=kind)
         if mixing.is_fixed and mixing.is_symmetric:
             return ExactDiffusion(preconditioner=kind)

@@ -92,7 +92,7 @@ def _exchanges(
         raise InputError(f"{protocol.name} does not draw exchanges between pairs, so it cannot be the mixing")
     if network.one_way_links():
         raise InputError(f"{protocol.name} needs links that work both ways; give the mixing directed")
-    if faults and (faults.noise or faults.quantum):
+    if faults and faults.distorts:
         raise InputError("drawn exchanges take no noise or rounding; give the mixing metropolis")
     network = network.undirected()
     protocol, n = protocol.resolve(network), network.n_nodes

@@ -28,7 +28,7 @@ class Learning(Stepper):
         self._steps: list[int] = []
         self._logs: list[float] = []
         algorithm, mixing, faults = problem.algorithm, problem.mixing, problem.mixing.faults
-        self._distorted = bool(faults and (faults.noise or faults.quantum))
+        self._distorted = bool(faults and faults.distorts)
         self._noisy = problem.objectives.is_noisy or self._distorted
         self._wanders = self._noisy or (algorithm.is_exact is False and not mixing.is_fixed)
         # Disagreement may take so long to cross the network, and the error can rise meanwhile.

@@ -102,6 +102,10 @@ class Faults(Method):
         return [name for name in ("loss", "noise", "quantum") if getattr(self, name)]
 
     @property
+    def distorts(self) -> bool:
+        return bool(self.noise or self.quantum)
+
+    @property
     def total(self) -> bool:
         return 1 in (self.fail, self.loss, self.sleep)
 
@@ -117,8 +121,7 @@ class Faults(Method):
     def distortion(self, frame: Frame, seed: int) -> Distortion:
         with np.errstate(over="ignore"):
             noise, quantum = (np.ldexp(size, -frame.exponents) for size in (self.noise, self.quantum))
-        present, key = bool(self.noise or self.quantum), stream_key(seed, "faults noise")
-        return Distortion(present, noise, quantum, frame.gauge.centre, key)
+        return Distortion(self.distorts, noise, quantum, frame.gauge.centre, stream_key(seed, "faults noise"))
 
     def model(self, state: Floats, links: Floats, network: Network, frame: Frame, seed: int) -> FaultModel:
         return FaultModel(

@@ -28,7 +28,7 @@ def lane_key(run: Consensus) -> Hashable | None:
     """Equal for runs of one problem that can go side by side, and None for one that cannot."""
     rule, faults = run.dynamics.rule, run.problem.faults
     # Noise is drawn for each column, and a run's own is that of the first.
-    if run.width > 1 or not rule.compiled or (faults and (faults.noise or faults.quantum)):
+    if run.width > 1 or not rule.compiled or (faults and faults.distorts):
         return None
     return rule.definition.key, form_of(rule.arguments)
 

@@ -33,7 +33,7 @@ class StallTest:
         self.protocol, self.definition, self.frame, self.faults = protocol, definition, frame, faults
         self._own, self._distorted = (
             definition.source is not None,
-            bool(faults and (faults.noise or faults.quantum)),
+            bool(faults and faults.distorts),
         )
         self._lowest, self._lowest_at, self._agreed = math.inf, 0, False
         self._last = Moments(1.0, 1.0, np.zeros(0))
