@@ -19,6 +19,20 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A worker takes a file at a time. All that start Ray in its own process go to one, and go first."""
+
+    def group(item):
+        name = item.nodeid.partition("::")[0]
+        shares_ray = name.startswith(("tests/cluster", "tests/release/test_docs")) and "session" not in name
+        return "ray" if shares_ray else name
+
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group(group(item)))
+    items.sort(key=lambda item: group(item) != "ray")
+
+
 @pytest.fixture(scope="session")
 def data():
     """The public data sets, which are not part of the project."""

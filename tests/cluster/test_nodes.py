@@ -62,6 +62,12 @@ def test_every_protocol_and_fault_gives_the_local_result(method, faults, workers
     assert result.messages == gossip.average(**result.inputs).messages
 
 
+def test_twelve_nodes_are_twelve_actors(cli):
+    found = cli("average", "cycle:12", "--engine", "ray", "--workers", "each", "--seed", 0, "--json").json
+    assert (found["converged"], found["cluster"]["actors"]) == (True, 12)
+    assert found["steps"] == gossip.average(graphs.cycle(12), seed=0).steps
+
+
 def test_weights_schedules_and_a_single_node():
     both(graphs.Network(graphs.cycle(6).edges, weights=range(1, 7)), tol=0, max_steps=200)
     both(graphs.cycle(6), tol=0, schedule=[0, 5, 2, 2, 3])

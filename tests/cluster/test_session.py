@@ -125,15 +125,6 @@ def test_a_local_run_stays_on_loopback_restarts_and_leaves_all_as_it_was(env, tm
     assert not (tmp_path / ".ray").exists()
 
 
-def test_twelve_nodes_are_twelve_actors(env):
-    done = subprocess.run(
-        [*GOSSIP, "cycle:12", "--workers", "each"], env=env, capture_output=True, check=True
-    )
-    found = json.loads(done.stdout)
-    assert (found["converged"], found["cluster"]["actors"]) == (True, 12)
-    assert found["steps"] == gossip.average(graphs.cycle(12), seed=0).steps
-
-
 def test_ctrl_c_keeps_the_partial_result_and_ends_ray(env):
     screen, terminal = pty.openpty()
     with subprocess.Popen(

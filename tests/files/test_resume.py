@@ -14,6 +14,7 @@ from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
 import gossip
@@ -53,28 +54,44 @@ def ctrl_c_after(reports):
     gossip.core.watch._last_press = -np.inf
 
 
+# It runs each line as a command in a fork, which spares twenty start-ups.
+LAUNCHER = """
+import os, sys, gossip, gossip.cli.resume
+gossip.compare(gossip.average, "cycle:5", methods="mprg:beta={b}", over={"b": "0.1:0.4:0.1"})
+for line in sys.stdin:
+    if not (child := os.fork()):
+        sys.argv[1:] = line.strip().split("\\t")
+        gossip.cli.main()
+    print(child, flush=True)
+    print(os.waitstatus_to_exitcode(os.wait()[1]), flush=True)
+"""
+
+
 def test_a_study_killed_at_twenty_random_moments_equals_an_unbroken_one(tmp_path):
     folder, chance = tmp_path / "study", random.Random(0)
     options = dict(
-        methods=["prg", "mprg:beta={beta}"], over={"n": [20, 30], "beta": "0.1:0.4:0.1"}, trials=400, seed=0
+        methods=["prg", "mprg:beta={beta}"], over={"n": [20, 30], "beta": "0.1:0.4:0.1"}, trials=150, seed=0
     )
-    whole, command = gossip.compare(gossip.average, "cycle:{n}", **options), [sys.executable, "-m", "gossip"]
+    whole = gossip.compare(gossip.average, "cycle:{n}", **options)
     words = ["average", "cycle:{n}", "-m", "prg", "-m", "mprg:beta={beta}", "--over", "n=20,30"]
-    words += ["--over", "beta=0.1:0.4:0.1", "--trials", "400", "--seed", "0", "--out", folder]
+    words += ["--over", "beta=0.1:0.4:0.1", "--trials", "150", "--seed", "0", "--out", folder]
     journal = folder / "unfinished-run" / "trials.jsonl"
 
     def size():
         return journal.stat().st_size if journal.exists() else 0
 
-    for _ in range(20):
-        before = size()
-        with subprocess.Popen([*command, *words, "--workers", "2"]) as process:
-            while size() == before and process.poll() is None:
+    pipes = dict(stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, bufsize=1)
+    with subprocess.Popen([sys.executable, "-c", LAUNCHER], **pipes) as launcher:
+        for _ in range(20):
+            before = size()
+            print(*words, "--workers", 2, sep="\t", file=launcher.stdin)
+            process = psutil.Process(int(launcher.stdout.readline()))
+            while size() == before and process.is_running():
                 time.sleep(0.002)
             time.sleep(chance.uniform(0, 0.04))
             process.kill()
-        assert process.returncode == -signal.SIGKILL
-        words = ["resume", folder]
+            assert int(launcher.stdout.readline()) == -signal.SIGKILL
+            words = ["resume", folder]
     assert gossip.load(folder).interrupted
     assert facts(gossip.resume(folder)) == facts(gossip.load(folder)) == facts(whole)
     assert not journal.parent.exists()

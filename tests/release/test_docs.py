@@ -22,7 +22,7 @@ COMMANDS = {
     for block in blocks(page, "sh")
     for line in block.replace("\ngossip resume", " && gossip resume").splitlines()  # it needs the line before
 }
-COMMANDS.remove("gossip average cycle:12 --engine ray --workers each")  # the tests of Ray's session run it
+COMMANDS.remove("gossip average cycle:12 --engine ray --workers each")  # the tests of actors run it
 
 
 @pytest.fixture
