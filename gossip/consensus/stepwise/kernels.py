@@ -12,6 +12,7 @@ from gossip.consensus.pairwise.compiled import Pieces
 from gossip.consensus.pairwise.layout import Event, Floats
 from gossip.consensus.stepwise.draws import Schedule, fill_edges
 from gossip.core.jit import kernel, prefetch, prefetch_row, row_of
+from gossip.core.streams import below
 
 AHEAD = 32  # steps between asking for memory and using it
 _BATCH = 1024  # steps drawn at a time
@@ -74,6 +75,7 @@ def variant_kernel(function: Any, pieces: Pieces, detail: object) -> Any:
 @cache
 def kernels_for(pieces: Pieces, fixed_length: int, fixed_width: int = 1) -> Kernels:
     exchange, estimate, scalar = pieces.exchange, pieces.estimate, fixed_length > 0
+    bare = fixed_length == 1
 
     def advance(arrays: Arrays, constants: Any, schedule: Schedule) -> None:
         """Edges are drawn a batch at a time, in vector instructions.
@@ -85,6 +87,14 @@ def kernels_for(pieces: Pieces, fixed_length: int, fixed_width: int = 1) -> Kern
         width, length = (fixed_width, fixed_length) if scalar else (arrays.width, state.shape[1])
         cached = state.size + len(ends) <= (_CACHED_IF_BARE if length == 1 else _CACHED)
         stop = schedule.first + schedule.count
+        if bare and cached and len(schedule.given) == 0:
+            # Without AVX-512, a batch of draws costs more than drawing beside so short an exchange.
+            for step in range(schedule.first, stop):
+                edge = int(np.int64(below(schedule.key, step, schedule.n_edges)))
+                pair = row_of(ends, edge, 2)
+                event = Event(step, edge, row_of(links, edge, links.shape[1]), 1, True, True)
+                exchange(row_of(state, pair[0], 1), row_of(state, pair[1], 1), event, constants)
+            return
         for start in range(schedule.first, stop, _BATCH):
             count = min(_BATCH, stop - start)
             fill_edges(drawn, schedule, start, count if cached else count + 2 * AHEAD)
