@@ -75,25 +75,28 @@ def variant_kernel(function: Any, pieces: Pieces, detail: object) -> Any:
 @cache
 def kernels_for(pieces: Pieces, fixed_length: int, fixed_width: int = 1) -> Kernels:
     exchange, estimate, scalar = pieces.exchange, pieces.estimate, fixed_length > 0
-    bare = fixed_length == 1
+    bare = fixed_length == 1  # known before compiling, so other protocols get one loop and not two
 
     def advance(arrays: Arrays, constants: Any, schedule: Schedule) -> None:
-        """Edges are drawn a batch at a time, in vector instructions.
+        """Edges are drawn a batch at a time, in vector instructions, except for bare values in the cache.
 
         On a large network an exchange would wait for memory twice, for the edge and then for its nodes. So
         each turn asks for the edge of a later step, and for the nodes of one that is half as far ahead.
         """
         state, links, ends, drawn = arrays.state, arrays.links, arrays.ends, row_of(arrays.drawn, 0, 1)
         width, length = (fixed_width, fixed_length) if scalar else (arrays.width, state.shape[1])
-        cached = state.size + len(ends) <= (_CACHED_IF_BARE if length == 1 else _CACHED)
+        cached = state.size + len(ends) <= (_CACHED_IF_BARE if bare else _CACHED)
         stop = schedule.first + schedule.count
+
+        def talk(step: int, edge: int) -> None:
+            pair = row_of(ends, edge, 2)
+            event = Event(step, edge, row_of(links, edge, links.shape[1]), width, True, True)
+            exchange(row_of(state, pair[0], length), row_of(state, pair[1], length), event, constants)
+
         if bare and cached and len(schedule.given) == 0:
             # Without AVX-512, a batch of draws costs more than drawing beside so short an exchange.
             for step in range(schedule.first, stop):
-                edge = int(np.int64(below(schedule.key, step, schedule.n_edges)))
-                pair = row_of(ends, edge, 2)
-                event = Event(step, edge, row_of(links, edge, links.shape[1]), 1, True, True)
-                exchange(row_of(state, pair[0], 1), row_of(state, pair[1], 1), event, constants)
+                talk(step, int(np.int64(below(schedule.key, step, schedule.n_edges))))
             return
         for start in range(schedule.first, stop, _BATCH):
             count = min(_BATCH, stop - start)
@@ -104,10 +107,7 @@ def kernels_for(pieces: Pieces, fixed_length: int, fixed_width: int = 1) -> Kern
                     soon = row_of(ends, drawn[turn + AHEAD], 2)
                     prefetch_row(state, soon[0], length)
                     prefetch_row(state, soon[1], length)
-                edge = int(np.int64(drawn[turn]))
-                pair = row_of(ends, edge, 2)
-                event = Event(start + turn, edge, row_of(links, edge, links.shape[1]), width, True, True)
-                exchange(row_of(state, pair[0], length), row_of(state, pair[1], length), event, constants)
+                talk(start + turn, int(np.int64(drawn[turn])))
 
     def sum_squares(
         state: Floats, constants: Any, steps: int, gauge: Gauge, offset: Floats, squares: Floats
