@@ -161,8 +161,8 @@ def test_impossible_requests_are_refused_with_the_remedy(n, options, cause):
 
 def test_a_users_protocols_and_their_recording_give_the_local_result():
     values = 100 * np.random.default_rng(0).random(7)
-    for method, workers in ((clipped(limit=5), 1), (loudest, 1), (bold, 2)):  # each actor compiles them
-        remote = both(NETWORKS["rgg"], values, workers, method=method, record=20)
+    for method in (clipped(limit=5), loudest, bold):
+        remote = both(NETWORKS["rgg"], values, 2, method=method, record=20)
         local = gossip.average(**remote.inputs)
         assert remote.converged
         np.testing.assert_equal((remote.history.x, remote.state), (local.history.x, local.state))
